@@ -1,8 +1,7 @@
-"""Passes values and gradients between NumPy and torch, in both directions."""
+"""BoTorch's acquisition functions as ours, and ours as BoTorch's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,26 +10,9 @@ from torch import Tensor
 
 from ctd.acquisition.protocol import Acquisition
 from ctd.arrays import Array
-
-Differentiable = Callable[[Array], tuple[Array, Callable[[Array], Array]]]
-"""Gives its value, and the map from a gradient by that value to the gradient by its argument."""
+from ctd.surrogate.autograd import through_numpy
 
 _SLAB = 128  # candidates at once: a Monte Carlo estimate holds many numbers for each
-
-
-class _ThroughNumpy(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, function: Differentiable) -> Tensor:
-        value, ctx.pull_back = function(x.detach().numpy())
-        return torch.tensor(value)
-
-    @staticmethod
-    def backward(ctx: Any, by_value: Tensor) -> tuple[Tensor, None]:
-        return torch.tensor(ctx.pull_back(by_value.numpy())), None
-
-
-def through_numpy(function: Differentiable, x: Tensor) -> Tensor:
-    return _ThroughNumpy.apply(x, function)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctd import compat
 from ctd.arrays import Array, Index, Mask
+from ctd.data.observations import Observations
 from ctd.data.pareto import penalties
 from ctd.data.records import Entry
 from ctd.data.state import SearchState
@@ -16,7 +17,6 @@ from ctd.problem.robustness import Robustness
 from ctd.problem.space import Space
 from ctd.problem.spec import Spec
 from ctd.problem.structure import Structure
-from ctd.surrogate.protocol import Observations
 
 
 @compat.with_released_names

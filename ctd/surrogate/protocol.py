@@ -1,12 +1,12 @@
 """What stages, acquisition functions and predictions may ask of a model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from ctd.arrays import Array, Index, Mask
+from ctd.arrays import Array
+from ctd.data.observations import Observations
 from ctd.data.state import Fit
 
 if TYPE_CHECKING:
@@ -16,35 +16,8 @@ PullBack = Callable[[Array, Array], Array]
 """Maps gradients by the means and by the deviations to the gradient by the points."""
 
 
-@dataclass(frozen=True)
-class Observations:
-    x: Array  # (n, d)
-    y: Array  # (n, k)
-    factors: Array | float = 1.0  # (k,): y is these times what the simulator reported,
-    offsets: Array | float = 0.0  # plus these, as the excess over a limit is
-    noisy: bool = False
-    sign_only: bool = False  # whether predictions may be on any scale that keeps the sign of y
-    errors: Array | None = None  # (n, k): the standard error of each result, NaN where unknown
-    total: int = 0  # how many results the study has, if these are only some of them
-
-    @property
-    def known_errors(self) -> Array:
-        """(n, k), with zero where none is known."""
-        return np.zeros_like(self.y) if self.errors is None else np.nan_to_num(self.errors)
-
-    @property
-    def restatement(self) -> tuple[Array, Array]:
-        """The factors and the offsets, each (k,)."""
-        zeros = np.zeros(self.y.shape[1])
-        return zeros + self.factors, zeros + self.offsets
-
-    def rows(self, chosen: Index | Mask) -> "Observations":
-        errors = None if self.errors is None else self.errors[chosen]
-        return replace(self, x=self.x[chosen], y=self.y[chosen], errors=errors)
-
-
 class Posterior(Protocol):
-    """Independent distributions of k outputs.
+    """A fitted model's independent distributions of k outputs, over the unit cube.
 
     Where an output is warped, a mean is the median, and a deviation reaches down from there to the
     16% quantile: the side on which a minimised objective improves.
@@ -55,28 +28,73 @@ class Posterior(Protocol):
         """The standard deviation (k,) of the results, above zero."""
 
     def predict(self, z: Array) -> tuple[Array, Array, PullBack]:
-        """Means (q, k, s) and deviations (q, k, 1) of the noise-free values at z (q, d)."""
+        """Predict the noise-free values, with what it takes to follow their gradients.
+
+        Args:
+            z: Points (q, d).
+
+        Returns:
+            The means (q, k, s) in each of s scenarios, the standard deviations (q, k, 1), and a
+            function that maps gradients by those two to the gradient by z.
+        """
 
     def mean(self, z: Array) -> Array:
-        """(q, k), averaged over the scenarios."""
+        """Predict the means alone, which is quicker.
+
+        Args:
+            z: Points (q, d).
+
+        Returns:
+            The means (q, k), averaged over the scenarios.
+        """
 
     def covariance(self, z: Array) -> tuple[Array, Array]:
-        """The joint covariance (k, q, q) at z and the noise variance (k,), both standardised."""
+        """Say how the values at several points vary together.
+
+        Args:
+            z: Points (q, d).
+
+        Returns:
+            The joint covariance (k, q, q) and the noise variance (k,), both standardised.
+        """
 
     def with_pending(self, z: Array) -> "Posterior":
-        """As if z (p, d) had come back just as predicted: the same mean, less variance near z."""
+        """Condition on designs as if they had come back just as predicted.
+
+        Args:
+            z: The pending points (p, d).
+
+        Returns:
+            A posterior with the same mean, and less variance near z.
+        """
 
     def scenarios(self, z: Array, normals: Array) -> tuple["Posterior", Array]:
-        """The posterior given each of s joint draws at z (p, d), and those draws (s, p, k).
+        """Draw the values at some points s times, and condition on each draw.
 
-        `normals` (k, p, s) holds the standard normal numbers behind the draws.
+        Args:
+            z: Points (p, d).
+            normals: The standard normal numbers (k, p, s) behind the draws.
+
+        Returns:
+            The posterior given each draw, and the draws (s, p, k).
         """
 
     def left_out(self) -> tuple[Array, Array]:
-        """The mean and deviation (n, k) of each result, predicted without it."""
+        """Predict each result from the others.
+
+        Returns:
+            The means and the standard deviations, each (n, k).
+        """
 
     def to_botorch(self, factors: Array) -> "Model":
-        """A BoTorch model of the outputs times `factors` (k,). It need not know pending points."""
+        """Give the same model to BoTorch. It need not know the pending points.
+
+        Args:
+            factors: What each output is multiplied by (k,); -1 for one to be maximised.
+
+        Returns:
+            A BoTorch model of the outputs times their factors.
+        """
 
 
 @runtime_checkable
@@ -93,10 +111,21 @@ class Layer(Posterior, Protocol):
 
 
 class Surrogate(Protocol):
+    """A kind of model, which can be fitted to results."""
+
     def fit(
         self, observations: Observations, last: Fit | None, rng: np.random.Generator
     ) -> tuple[Posterior, Fit | None]:
-        """The posterior, and what the next fit may start from."""
+        """Fit the model.
+
+        Args:
+            observations: The results.
+            last: What the previous fit returned, if there was one.
+            rng: The source of any random numbers.
+
+        Returns:
+            The posterior, and what the next fit may start from.
+        """
 
 
 def standardise(y: Array) -> tuple[Array, Array, Array]:

@@ -9,8 +9,8 @@ from botorch.models.model import Model
 from botorch.posteriors import Posterior, TransformedPosterior
 from torch import Tensor
 
-from ctd.acquisition.bridge import through_numpy
 from ctd.arrays import Array
+from ctd.surrogate.autograd import through_numpy
 from ctd.surrogate.protocol import Layer
 
 
