@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ctd import compat
 from ctd.errors import SpaceExhausted, SpecError
+from ctd_names import moved
 
 if TYPE_CHECKING:
     from ctd.analysis.predictions import Estimate
@@ -32,10 +33,11 @@ _HOMES = {
     "Trial": "data.trial",
 }
 
-compat.install()
-
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'ctd' has no attribute {name!r}")
     return getattr(import_module(f"ctd.{_HOMES[name]}"), name)
+
+
+moved.serve(compat.MODULES, compat.NAMES, compat.DOCUMENTED)

@@ -1,11 +1,7 @@
-"""Import paths and names of earlier releases. Nothing in the project uses them."""
+"""Import paths and names of earlier releases, for `ctd_names.moved`. Nothing here uses them."""
 
-import sys
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
 from operator import attrgetter
-from types import ModuleType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -13,7 +9,7 @@ T = TypeVar("T")
 _COMPARED = ("ehvi", "jes", "mobo_osd", "morbo", "parego", "psl", "qpots", "sobol", "ts_tch")
 _STAGES = ("hypervolume", "optimism", "pieces", "scalarised", "shortlist", "smooth", "switches")
 # Each released module, and the modules that hold its contents today.
-MOVED: dict[str, tuple[str, ...]] = {
+_MOVED: dict[str, tuple[str, ...]] = {
     "acquisition.terms": ("acquisition.normal", "acquisition.protocol"),
     "belief": ("methods.context", "methods.modelling"),
     "budget": ("data.budget",),
@@ -42,10 +38,20 @@ MOVED: dict[str, tuple[str, ...]] = {
     **{f"methods.{name}": (f"methods.compared.{name}",) for name in _COMPARED},
     **{f"stages.{name}": (f"methods.stages.{name}",) for name in _STAGES},
 }
-RENAMED = {
-    "Belief": "Context", "Evidence": "TrainingData", "Insight": "Predictor",
-    "Memory": "SearchState", "doubt": "risk",
-}  # fmt: skip
+MODULES: dict[str, str | tuple[str, ...]] = {
+    f"ctd.{old}": tuple(f"ctd.{home}" for home in homes) for old, homes in _MOVED.items()
+}
+NAMES = {
+    "ctd.data.state:Memory": "ctd.data.state:SearchState",
+    "ctd.data.training:Evidence": "ctd.data.training:TrainingData",
+    "ctd.analysis.predictions:Insight": "ctd.analysis.predictions:Predictor",
+    "ctd.methods.context:Belief": "ctd.methods.context:Context",
+    "ctd.methods.stages.shortlist:doubt": "ctd.methods.stages.shortlist:risk",
+    "ctd.stages.scalarised:spans": "ctd.compat:spans",
+    "ctd.surrogate.botorch:BoTorchModel": "ctd.compat:BoTorchModel",
+    "ctd.surrogate.paths:Paths": "ctd.compat:Paths",
+}
+DOCUMENTED: set[str] = set()
 _FITS = {"objectives": "objectives", "limits": "constraints", "crashes": "crashes"}
 
 
@@ -77,11 +83,7 @@ def _function(home: str, name: str) -> Any:
     return lambda *arguments: getattr(import_module(f"ctd.{home}"), name)(*arguments)
 
 
-_REPLACED: dict[str, dict[str, Any]] = {
-    "surrogate.botorch": {"BoTorchModel": BoTorchModel},
-    "surrogate.paths": {"Paths": Paths},
-    "stages.scalarised": {"spans": attrgetter("spans")},
-}
+spans = attrgetter("spans")
 _ATTRIBUTES: dict[str, dict[str, Any]] = {
     "TrainingData": {"running": property(attrgetter("pending"))},
     "Modelling": {"believe": property(attrgetter("context"))},
@@ -114,24 +116,3 @@ def upgraded_memory(memory: dict[str, Any]) -> dict[str, Any]:
             if isinstance(memory.get(old), dict) and "refitted" in memory[old]
         }
     return memory
-
-
-class _ReleasedModules(MetaPathFinder, Loader):
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        package, _, rest = name.partition(".")
-        if package != "ctd" or rest not in MOVED:
-            return None
-        return ModuleSpec(name, self, is_package=any(old.startswith(f"{rest}.") for old in MOVED))
-
-    def exec_module(self, module: ModuleType) -> None:
-        names: dict[str, Any] = {}
-        released = module.__name__.removeprefix("ctd.")
-        for home in MOVED[released]:
-            names |= vars(import_module(f"ctd.{home}"))
-        names |= {old: names[new] for old, new in RENAMED.items() if new in names}
-        names |= _REPLACED.get(released, {})
-        vars(module).update({name: it for name, it in names.items() if not name.startswith("_")})
-
-
-def install() -> None:
-    sys.meta_path.append(_ReleasedModules())

@@ -1,5 +1,9 @@
 """Turns a point into numbers, by a Python function, a command, a table or a built-in problem."""
 
+from ctd_names import moved
+from evaluators import compat
 from evaluators.outcome import Evaluator, Outcome, Point, Value
 
 __all__ = ["Evaluator", "Outcome", "Point", "Value"]
+
+moved.serve(compat.MODULES, compat.NAMES, compat.DOCUMENTED)

@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from orchestrator import released
+from ctd_names import moved
+from orchestrator import compat
 
 if TYPE_CHECKING:
     from orchestrator.errors import Refused, RunFailed
@@ -12,8 +13,6 @@ if TYPE_CHECKING:
     from orchestrator.study import Study, StudyError, load_study
 
 __all__ = ["Refused", "Result", "RunFailed", "Study", "StudyError", "load_study", "run"]
-
-released.install()
 
 # Imported on first use: workers and `ctd --help` pass through here, and need none of it.
 _MODULES = {
@@ -35,3 +34,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+moved.serve(compat.MODULES, compat.NAMES, compat.DOCUMENTED)

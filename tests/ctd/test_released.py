@@ -19,9 +19,9 @@ def test_a_program_written_from_its_docs_runs():
     runpy.run_path(str(RELEASED / "program.py"))
 
 
-@pytest.mark.parametrize("path", compat.MOVED)
+@pytest.mark.parametrize("path", compat.MODULES)
 def test_a_moved_module_is_still_found(path):
-    assert [name for name in vars(import_module(f"ctd.{path}")) if not name.startswith("_")]
+    assert [name for name in vars(import_module(path)) if not name.startswith("_")]
 
 
 def test_a_file_that_a_user_added_to_the_methods_is_still_a_method(tmp_path, monkeypatch):
