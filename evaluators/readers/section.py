@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from evaluators.outcome import Failure
+from evaluators.readers.encoding import legible
 from evaluators.readers.text import OVERLAP, pieces
 
 
@@ -118,7 +119,7 @@ def search(
 def _stretches(path: Path, encoding: str | None) -> Iterator[tuple[str, int]]:
     """Each piece of the file with the next one after it, and the length of the piece itself."""
     previous = None
-    for piece in pieces(path, encoding, OVERLAP):
+    for piece in map(legible, pieces(path, encoding, OVERLAP)):
         if previous is not None:
             yield previous + piece, len(previous)
         previous = piece

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ctd_names.spelling import nearest
 from evaluators.outcome import Failure, Value
-from evaluators.spelling import nearest
 
 # Extra outputs go into every line of the journal and every row of the tables.
 MAX_EXTRAS = 500

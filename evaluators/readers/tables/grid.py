@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ctd_names.spelling import did_you_mean
 from evaluators.readers.encoding import decode
-from evaluators.spelling import did_you_mean
 
 MAX_BYTES = 50_000_000  # of a text file, or of a workbook when unpacked
 MAX_CELLS = 5_000_000
@@ -21,7 +21,7 @@ Cell = str | float | int | bool
 Line = tuple[int, list[Cell]]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-_DEBRIS = re.compile(r"\x1b\[[0-9;]*m|[\x00\x1a\u200b\ufeff]")
+_DEBRIS = re.compile(r"[\x00\x1a\u200b]")
 _END = "\x1a"  # no line holds it, as it is debris
 WORKBOOK = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

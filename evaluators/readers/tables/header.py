@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from ctd_names.spelling import nearest
 from evaluators.readers.encoding import composed, is_undecoded, readings
 from evaluators.readers.tables.grid import Cell, Grid, TableError
 from evaluators.readers.values import quote
-from evaluators.spelling import nearest
 
 # How many rows of titles and export details may stand above the header.
 MAX_PREAMBLE = 100
@@ -17,7 +17,7 @@ _UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
 
 
 @dataclass(frozen=True)
-class Wish:
+class ColumnSpec:
     """A column to look for. `titles` are tried in order; `name` is what the study calls it."""
 
     name: str
@@ -27,59 +27,87 @@ class Wish:
 
 @dataclass(frozen=True)
 class Header:
+    """A row of a grid, and for each name the columns in it that could be meant, from 0."""
+
     grid: Grid
     at: int  # its index in the grid's lines
     matches: Mapping[str, list[int]]
 
     @property
+    def line(self) -> int:
+        """The row's line in the file."""
+        return self.grid.lines[self.at][0]
+
+    @property
     def place(self) -> str:
-        return f"{self.grid.name}:{self.grid.lines[self.at][0]}"
+        """The file and the line, as a message starts with them."""
+        return f"{self.grid.name}:{self.line}"
 
     @property
     def cells(self) -> list[Cell]:
+        """The titles."""
         return self.grid.lines[self.at][1]
 
     @property
     def columns(self) -> dict[str, int]:
+        """The column of each name, from 0."""
         return {name: found[0] for name, found in self.matches.items()}
 
+    def check_unique(self, advice: str) -> None:
+        """Raise `TableError`, ending in `advice`, if two columns could have one name."""
+        for name, found in self.matches.items():
+            if len(found) > 1:
+                raise TableError(
+                    f"{self.place}: columns {found[0] + 1} and {found[1] + 1} could both be "
+                    f"{name!r}; {advice}"
+                )
 
-def find_header(grids: Iterable[Grid], wishes: list[Wish], name: str) -> Header:
-    needed = [wish for wish in wishes if not wish.optional]
 
-    def score(header: Header) -> int:
-        return sum(wish.name in header.matches for wish in needed)
+def headers_in(grid: Grid, specs: list[ColumnSpec], rows: int | None = None) -> Iterator[Header]:
+    """Each of the first `rows` rows that has a title in `specs`, unless it repeats another."""
+    seen = set()
+    for at, (_, cells) in enumerate(grid.lines[:rows]):
+        if tuple(cells) not in seen and (matches := match_columns(cells, specs)):
+            seen.add(tuple(cells))
+            yield Header(grid, at, matches)
 
-    best = [
-        max(candidates, key=score)
-        for grid in grids
-        if (
-            candidates := [
-                Header(grid, at, match_columns(cells, wishes))
-                for at, (_, cells) in enumerate(grid.lines[: MAX_PREAMBLE + 1])
-            ]
-        )
-    ]
-    header = max(best, key=score, default=None)
-    if header is None or not score(header):
-        titles = ", ".join(repr(wish.titles[-1]) for wish in needed[:8])
+
+def find_header(grids: Iterable[Grid], specs: list[ColumnSpec], name: str) -> Header:
+    """The first row that has every column which is not optional.
+
+    Args:
+        grids: The ways to read the file.
+        specs: The columns to look for.
+        name: What messages call the file.
+
+    Raises:
+        TableError: If no row has them all, or it is not clear which sheet or column is meant.
+    """
+    needed = [spec for spec in specs if not spec.optional]
+
+    def score(header: Header | None) -> int:
+        return sum(spec.name in header.matches for spec in needed) if header else 0
+
+    found = (max(headers_in(g, specs, MAX_PREAMBLE + 1), key=score, default=None) for g in grids)
+    best = [header for header in found if header and score(header)]
+    if not best:
+        titles = ", ".join(repr(spec.titles[-1]) for spec in needed[:8])
         raise TableError(f"{name} has no header row with the columns {titles}")
-    if missing := [wish for wish in needed if wish.name not in header.matches]:
+    header = max(best, key=score)
+    if missing := [spec for spec in needed if spec.name not in header.matches]:
         raise TableError(f"{header.place}: {_no_column(missing[0], header)}")
     sheets = [h.grid.name for h in best if h.grid.separator is None and score(h) == len(needed)]
     if len(sheets) > 1:
         raise TableError(f"{' and '.join(sheets)} hold results; choose one with `sheet`")
-    for wish in wishes:
-        if len(found := header.matches.get(wish.name, [])) > 1:
-            raise TableError(
-                f"{header.place}: columns {found[0] + 1} and {found[1] + 1} could both be "
-                f"{wish.name!r}; rename one"
-            )
+    header.check_unique("rename one")
     return header
 
 
-def match_columns(cells: list[Cell], wishes: list[Wish]) -> dict[str, list[int]]:
-    """Exact titles first, so that `T` and `t` stay apart; then any case; then without a unit."""
+def match_columns(cells: list[Cell], specs: list[ColumnSpec]) -> dict[str, list[int]]:
+    """For each name in `specs`, the cells that have its title.
+
+    Exact titles come first, so that `T` and `t` stay apart; then any case; then without a unit.
+    """
     spellings = [[text.strip() for text in readings(str(cell))] for cell in cells]
     if spellings:  # NumPy writes its header as a comment
         spellings[0] += [text.lstrip("#% ") for text in spellings[0]]
@@ -90,14 +118,15 @@ def match_columns(cells: list[Cell], wishes: list[Wish]) -> dict[str, list[int]]
         for at, texts in enumerate(spellings):
             for text in {of_cell(text) for text in texts} if at not in taken else ():
                 index.setdefault(text, []).append(at)
-        for wish in (wish for wish in wishes if wish.name not in matches):
-            titles = (of_title(title.strip()) for title in wish.titles)
+        for spec in (spec for spec in specs if spec.name not in matches):
+            titles = (of_title(title.strip()) for title in spec.titles)
             if title := next((title for title in titles if title in index), None):
-                matches[wish.name] = index.pop(title)
+                matches[spec.name] = index.pop(title)
     return matches
 
 
 def folded(text: str) -> str:
+    """The text in lower case, with one space for each run of spaces and underscores."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
 
 
@@ -105,12 +134,12 @@ def _without_unit(text: str) -> str:
     return folded(_UNIT.sub("", text))
 
 
-def _no_column(wish: Wish, header: Header) -> str:
+def _no_column(spec: ColumnSpec, header: Header) -> str:
     used = {at for found in header.matches.values() for at in found}
     others = [str(cell).strip() for at, cell in enumerate(header.cells) if at not in used]
-    message = f"there is no column {wish.titles[-1]!r}"
+    message = f"there is no column {spec.titles[-1]!r}"
     if any(map(is_undecoded, others)):
         return f"{message}, and the file is not UTF-8; give its `encoding`"
-    if near := nearest(wish.titles[-1], others):
-        return f"{message}; if it is {quote(near)}, add `columns: {{{wish.name}: {near}}}`"
+    if near := nearest(spec.titles[-1], others):
+        return f"{message}; if it is {quote(near)}, add `columns: {{{spec.name}: {near}}}`"
     return message

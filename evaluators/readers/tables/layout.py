@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from evaluators.readers.tables.grid import Cell, TableError
-from evaluators.readers.tables.header import Wish, match_columns
+from ctd_names.spelling import did_you_mean
+from evaluators.readers.tables.grid import Cell, Grid, TableError
+from evaluators.readers.tables.header import ColumnSpec, Header, headers_in, match_columns
 from evaluators.readers.tables.numbers import MARKS, read_number
 from evaluators.readers.values import parse_number
-from evaluators.spelling import did_you_mean
 
 Key = str | int
 """A column, by its title or by its number from 1."""
@@ -31,7 +31,7 @@ class Record(NamedTuple):
 @dataclass(frozen=True)
 class Layout:
     separator: str | None
-    header: Record | None  # None if the columns are given by number
+    header: Header | None  # None if the columns are given by number
     first: Record  # of the rows of values
     columns: tuple[int, ...]  # from 0
 
@@ -53,20 +53,15 @@ def find_layout(
     heads: Mapping[str | None, Sequence[Record]], keys: Sequence[Key], name: str
 ) -> Layout:
     """`heads` holds the first rows as each separator splits them. The best fit is taken."""
-    find = _by_title if any(isinstance(key, str) for key in keys) else _by_number
-    scored = [each for separator, head in heads.items() for each in find(separator, head, keys)]
+    by_title = any(isinstance(key, str) for key in keys)
+    scored = [
+        each
+        for sep, head in heads.items()
+        for each in (_by_title(sep, head, keys, name) if by_title else _by_number(sep, head, keys))
+    ]
     if not scored:
         raise TableError(_why_not(heads, keys, name))
-    layout = max(scored, key=lambda each: each[0])[1]
-    if layout.header:
-        found = match_columns(layout.header.cells, _wishes(keys))
-        for title, columns in found.items():
-            if len(columns) > 1:
-                raise TableError(
-                    f"{name}:{layout.header.line}: columns {columns[0] + 1} and {columns[1] + 1} "
-                    f"could both be {title!r}; give the column by its number"
-                )
-    return layout
+    return max(scored, key=lambda each: each[0])[1]
 
 
 def first_table(separator: str | None, head: Sequence[Record], keys: Sequence[Key]) -> list[Record]:
@@ -108,21 +103,20 @@ def titles_of(record: Record, separator: str | None) -> list[Cell]:
 Scored = list[tuple[tuple[float, ...], Layout]]
 
 
-def _by_title(separator: str | None, head: Sequence[Record], keys: Sequence[Key]) -> Scored:
+def _by_title(
+    separator: str | None, head: Sequence[Record], keys: Sequence[Key], name: str
+) -> Scored:
     """A title above the table may hold the word too; the header is what the most rows fit."""
     scored: Scored = []
-    seen = []
-    for at, record in enumerate(head):
-        titles = titles_of(record, separator)
-        if titles in seen or (columns := _columns(titles, keys)) is None:
+    grid = Grid(name, [(record.line, titles_of(record, separator)) for record in head], separator)
+    for header in headers_in(grid, _specs(keys)):
+        if (columns := _columns(header, keys)) is None:
             continue
-        seen.append(titles)
-        rows = [row for row in head[at + 1 :] if _has_values(row, columns)]
-        header = record._replace(cells=titles)
+        rows = [row for row in head[header.at + 1 :] if _has_values(row, columns)]
         fitting = [row for row in rows if Layout(separator, header, row, columns).fits(row.cells)]
         if rows:
             layout = Layout(separator, header, (fitting or rows)[0], columns)
-            scored.append(((len(fitting), layout.width > 1, record.line), layout))
+            scored.append(((len(fitting), layout.width > 1, header.line), layout))
     return scored
 
 
@@ -159,14 +153,14 @@ def _has_values(record: Record, columns: Sequence[int]) -> bool:
     return not record.is_comment and any(is_numeric(cells[n]) for n in columns if n < len(cells))
 
 
-def _wishes(keys: Sequence[Key]) -> list[Wish]:
-    return [Wish(key, (key,)) for key in keys if isinstance(key, str)]
+def _specs(keys: Sequence[Key]) -> list[ColumnSpec]:
+    return [ColumnSpec(key, (key,)) for key in keys if isinstance(key, str)]
 
 
-def _columns(titles: list[Cell], keys: Sequence[Key]) -> tuple[int, ...] | None:
+def _columns(header: Header, keys: Sequence[Key]) -> tuple[int, ...] | None:
+    titles, found = header.cells, header.matches
     if all(isinstance(title, str) and parse_number(title) is not None for title in titles):
         return None
-    found = match_columns(titles, _wishes(keys))
     if any(isinstance(key, str) and key not in found for key in keys):
         return None
     columns = tuple(found[key][0] if isinstance(key, str) else key - 1 for key in keys)
@@ -176,13 +170,13 @@ def _columns(titles: list[Cell], keys: Sequence[Key]) -> tuple[int, ...] | None:
 def _why_not(heads: Mapping[str | None, Sequence[Record]], keys: Sequence[Key], name: str) -> str:
     if not any(heads.values()):
         return f"{name} is empty"
-    wishes = _wishes(keys)
+    specs = _specs(keys)
     rows = [titles_of(row, separator) for separator, head in heads.items() for row in head[:200]]
-    for wish in wishes:
-        if not any(match_columns(row, [wish]) for row in rows):
+    for spec in specs:
+        if not any(match_columns(row, [spec]) for row in rows):
             words = {str(cell).strip() for row in rows for cell in row if not is_numeric(cell)}
-            hint = did_you_mean(wish.name, sorted(words))
-            return f"{name} has no column {wish.name!r}{hint}"
+            hint = did_you_mean(spec.name, sorted(words))
+            return f"{name} has no column {spec.name!r}{hint}"
     listed = " and ".join(map(repr, keys))
-    hint = "; if its title is not above it, give the column by its number" if wishes else ""
+    hint = "; if its title is not above it, give the column by its number" if specs else ""
     return f"{name} has no row with a number in column {listed}{hint}"

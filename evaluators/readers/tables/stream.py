@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
-from evaluators.readers.encoding import encoding_of
 from evaluators.readers.section import Section
 from evaluators.readers.tables.grid import (
     SEPARATORS,
@@ -66,7 +65,7 @@ class SolverTable:
         self._path, self._decimal = path, decimal
         with path.open("rb") as file:
             start = file.read(400)
-        self._encoding = encoding_of(start, encoding)
+        self._encoding = encoding
         self._sheet = self._only_sheet() if start.startswith(WORKBOOK) else None
         section = section or Section()
         self.span = section.span(path, name, self._encoding)
@@ -78,6 +77,8 @@ class SolverTable:
             heads = {s: first_table(s, head, keys) for s, head in heads.items()}
         where = f"the section of {name}" if section and not any(heads.values()) else name
         self.layout: Layout = find_layout(heads, keys, where)
+        if self.layout.header:
+            self.layout.header.check_unique("give the column by its number")
 
     def rows(self) -> Iterator[tuple[int, list[float | str]]]:
         """Each row's line, and for each key a finite number or else the text of the cell."""
