@@ -23,11 +23,10 @@ from orchestrator.executors.ray.target import check_lasting, choose_target
 from orchestrator.journal import Follower, read_history
 from orchestrator.journal.folder import hold, spool_folder
 from orchestrator.journal.ledger import Ledger
-from orchestrator.runtime import leftovers
-from orchestrator.runtime.endings import budget_spent
+from orchestrator.runtime import spool
 from orchestrator.runtime.interrupts import Interrupts
-from orchestrator.runtime.rules import Ending, Rules
 from orchestrator.runtime.session import begin_session, end_session
+from orchestrator.runtime.stopping import Ending, LoopConfig, budget_spent
 from orchestrator.study import Study, load_study
 
 if TYPE_CHECKING:
@@ -98,9 +97,9 @@ def launch(
     )
     with hold(folder), interrupts.caught(), following:
         if history := Follower(folder).poll():
-            leftovers.check_scheduler(folder, history, study.scheduler)
+            spool.check_scheduler(folder, history, study.scheduler)
         ledger = begin_session(study, folder)
-        leftovers.sweep(folder, ledger.history(held=True))
+        spool.sweep(folder, ledger.history(held=True))
         for warning in study.warnings:
             logger.warning("%s", warning)
         plan = _plan(study, pieces, folder, target, ledger)
@@ -108,7 +107,7 @@ def launch(
         ending = budget_spent(ledger, plan.rules, folder) or run_on_ray(plan, interrupts.stop)
         with contextlib.suppress(JournalError):  # which the next line reports
             history = read_history(folder)
-            leftovers.close_spool(folder, history, cancel=interrupts.cancels_jobs())
+            spool.close_spool(folder, history, cancel=interrupts.cancels_jobs())
         try:
             end_session(folder, ending)
         except RunFailed:
@@ -130,7 +129,7 @@ def _plan(study: Study, pieces: Pickled, folder: Path, target: Target, ledger: L
         target=target,
         folder=folder.absolute(),
         session=len(ledger.sessions),
-        rules=Rules.of(study),
+        rules=LoopConfig.of(study),
         remaining=study.budget - ledger.spent,
         workers=study.workers,
         resources={"CPU": resources.cpus * resources.tasks, **gpus, **resources.custom},

@@ -14,7 +14,7 @@ from orchestrator.views.front import ReportedDesign, pick, reported_front
 from orchestrator.views.outlook import outlook
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import evaluations_table, front_table
-from orchestrator.views.wording import count, printable, show
+from orchestrator.wording import count, printable, show
 
 if TYPE_CHECKING:
     import pandas as pd

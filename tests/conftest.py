@@ -49,8 +49,8 @@ QUICK = """
     orchestrator/executors/ray/test_capacity.py orchestrator/executors/ray/test_pool.py
     orchestrator/executors/ray/test_target.py
     orchestrator/journal/test_folder.py orchestrator/journal/test_formats.py
-    orchestrator/journal/test_records.py
-    orchestrator/runtime/test_endings.py orchestrator/runtime/test_loop.py
+    orchestrator/journal/test_file.py
+    orchestrator/runtime/test_stopping.py orchestrator/runtime/test_loop.py
     orchestrator/runtime/test_session.py
     orchestrator/study/data orchestrator/study/test_document*.py
     orchestrator/study/test_formulas.py orchestrator/study/test_json_schema.py
@@ -58,7 +58,7 @@ QUICK = """
     orchestrator/study/test_scheduler.py orchestrator/study/test_study.py
     orchestrator/views/mlflow/test_destination.py orchestrator/views/mlflow/test_keys.py
     orchestrator/views/test_front.py orchestrator/views/test_s*.py
-    orchestrator/views/test_tables.py orchestrator/views/test_wording.py
+    orchestrator/views/test_tables.py orchestrator/test_wording.py
 """
 
 

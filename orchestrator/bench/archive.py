@@ -9,7 +9,7 @@ import numpy as np
 
 from orchestrator.bench.experiment import Run
 from orchestrator.bench.trace import Trace
-from orchestrator.views.atomic import replace_file
+from orchestrator.file_systems import replace_file
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from orchestrator.bench.experiment import Run
 from orchestrator.bench.trace import Trace
-from orchestrator.views.wording import duration, printable
+from orchestrator.wording import duration, printable
 
 _LOG_EVERY_SECONDS = 10.0  # where there is no terminal to redraw a line on
 

@@ -14,9 +14,9 @@ from orchestrator.bench.tables import markdown, tables
 from orchestrator.bench.trace import Trace
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.executors.ray.plan import Target
-from orchestrator.views.atomic import replace_file
+from orchestrator.file_systems import replace_file
 from orchestrator.views.mlflow.destination import Destination
-from orchestrator.views.wording import count, printable_lines
+from orchestrator.wording import count, printable_lines
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import typer
 from orchestrator.cli.folders import open_run, refuse
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.journal import History, read_history
-from orchestrator.runtime.amendments import submit
+from orchestrator.runtime.amend import submit
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
-from orchestrator.views.wording import count
+from orchestrator.wording import count
 
 _IDS_SHOWN = 12
 

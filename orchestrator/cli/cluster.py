@@ -180,6 +180,6 @@ def _reported() -> Iterator[None]:
 
 
 def _say(words: str) -> None:
-    from orchestrator.views.wording import printable_lines
+    from orchestrator.wording import printable_lines
 
     typer.echo(printable_lines(words), err=True)

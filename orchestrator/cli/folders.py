@@ -16,7 +16,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")
 
 def refuse(message: str, status: int = 2) -> NoReturn:
     """End the command with one message."""
-    from orchestrator.views.wording import printable_lines
+    from orchestrator.wording import printable_lines
 
     typer.echo(f"error: {printable_lines(message)}", err=True)
     raise typer.Exit(status)

@@ -74,8 +74,7 @@ def _checked(ids: list[int], history: History) -> list[int]:
 
 
 def _older(history: History, study: Path | None) -> list[int]:
-    from orchestrator.journal.mixing import older_results
-    from orchestrator.journal.versions import version_of
+    from orchestrator.journal.versions import older_results, version_of
     from orchestrator.study import StudyError, load_study
 
     if study is None:

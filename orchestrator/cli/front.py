@@ -21,11 +21,11 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
     import json
     import shlex
 
-    from orchestrator.journal.mixing import mixing_warning
+    from orchestrator.journal.versions import version_warning
     from orchestrator.views.front import as_plain_data, best_first, pick, reported_front, why_empty
     from orchestrator.views.selection import meeting
     from orchestrator.views.terminal import front_lines, print_lines
-    from orchestrator.views.wording import count, printable
+    from orchestrator.wording import count, printable
 
     board = open_run(folder)
     whole = best_first(board, reported_front(board))
@@ -38,7 +38,7 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
         print(json.dumps(as_plain_data(board, designs, picks), indent=2))
     elif designs:
         print_lines(front_lines(board, designs, picks))
-    if warning := mixing_warning(board.history, shlex.quote(str(folder))):
+    if warning := version_warning(board.history, shlex.quote(str(folder))):
         typer.echo(f"warning: {printable(warning)}", err=True)
     if not whole:
         typer.echo(f"The front is empty. {why_empty(board)}", err=True)

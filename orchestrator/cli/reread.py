@@ -30,7 +30,7 @@ def reread(
     from orchestrator.runtime import rereading
     from orchestrator.study import load_study
     from orchestrator.views.terminal import print_lines
-    from orchestrator.views.wording import printable
+    from orchestrator.wording import printable
 
     try:
         loaded = load_study(study, verify=False)  # the solver need not be installed here
@@ -48,7 +48,7 @@ def reread(
 
 def _account(done: Rereading) -> Iterator[str]:
     from orchestrator.cli.amending import designs
-    from orchestrator.views.wording import count, show
+    from orchestrator.wording import count, show
 
     yield f"Read {count(len(done.after), 'result')} again."
     changes = defaultdict(list)

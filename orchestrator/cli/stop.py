@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli.folders import open_run, refuse
+from orchestrator.journal.file import FILE_NAME
 from orchestrator.journal.folder import SPOOL_NAME, Stop, is_held, request_stop
-from orchestrator.journal.records import FILE_NAME
 
 
 def stop(
@@ -50,7 +50,7 @@ def stop(
 
 
 def _uses_scheduler(folder: Path) -> bool:
-    from orchestrator.runtime.leftovers import scheduler_of
+    from orchestrator.runtime.spool import scheduler_of
 
     return bool(scheduler_of(open_run(folder).history))
 
@@ -58,8 +58,8 @@ def _uses_scheduler(folder: Path) -> bool:
 def _about_left_jobs(folder: Path, *, cancel: bool) -> str:
     if not (folder / SPOOL_NAME).exists():
         return ""
-    from orchestrator.runtime.leftovers import cancel_left_jobs, left_jobs
-    from orchestrator.views.wording import count
+    from orchestrator.runtime.spool import cancel_left_jobs, left_jobs
+    from orchestrator.wording import count
 
     history = open_run(folder).history
     if not (jobs := left_jobs(folder, history)):

@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 
 from orchestrator.deploy.ssh import Remote
 from orchestrator.errors import JournalError, Refused, RunFailed
+from orchestrator.journal import file as journal
 from orchestrator.journal import read_history
-from orchestrator.journal import records as journal
 from orchestrator.journal.folder import SPOOL_NAME, hold
 from orchestrator.views.mlflow.destination import DATABASE
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.deploy.ssh import Remote
 from orchestrator.errors import Refused
-from orchestrator.journal import records as journal
+from orchestrator.journal import file as journal
 
 if TYPE_CHECKING:
     from orchestrator.study import Study

@@ -8,7 +8,6 @@ file every few seconds, and another host believes that alone.
 import contextlib
 import itertools
 import os
-import shutil
 import socket
 import threading
 import time
@@ -17,8 +16,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orchestrator.errors import Refused
-from orchestrator.journal.locks import acquire, is_locked
-from orchestrator.journal.records import FILE_NAME
+from orchestrator.file_systems import acquire, is_locked, replace_file
+from orchestrator.journal.file import FILE_NAME
 
 _NAME = ".lock"
 _BEAT_SECONDS = 3.0
@@ -74,7 +73,7 @@ def is_held(folder: Path) -> bool:
 
 
 def _outwait(folder: Path, holder: _Holder) -> None:
-    """Refuse if the holder beats again. Its age alone will not do, since clocks differ."""
+    """Take the folder from another host, unless that beats again. Clocks may differ, so watch."""
     if holder.age < _CLOCK_SKEW_SECONDS:
         deadline = time.monotonic() + _SILENCE_SECONDS
         while time.monotonic() < deadline:
@@ -87,12 +86,9 @@ def _outwait(folder: Path, holder: _Holder) -> None:
     # its journal deleted, and stops.
     (folder / _NAME).unlink(missing_ok=True)
     if (journal := folder / FILE_NAME).exists():
-        with (draft := folder / f".{FILE_NAME}.new").open("wb") as copy, journal.open("rb") as old:
-            shutil.copyfileobj(old, copy)
-            copy.flush()
-            os.fsync(copy.fileno())
-        shutil.copymode(journal, draft)
-        draft.replace(journal)
+        mode = journal.stat().st_mode
+        replace_file(journal, journal.read_bytes(), sync=True)
+        journal.chmod(mode)
 
 
 def _keep_beating(descriptor: int, over: threading.Event) -> None:

@@ -1,17 +1,20 @@
-"""Folds journal entries into a run's state.
+"""Replays a journal's events into a run's state.
 
 The loop keeps its own state in a ledger too, so a driver that reads the journal back is in
 exactly the state of the one that wrote it.
 """
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ctd import Trial
 from orchestrator.errors import JournalError
-from orchestrator.journal.records import FORMAT, Entry, JournalReader
-from orchestrator.journal.values import (
+from orchestrator.journal import events
+from orchestrator.journal.file import FILE_NAME, JournalReader
+from orchestrator.journal.history import (
     INTERRUPTED,
     Adoption,
     Attempt,
@@ -20,13 +23,14 @@ from orchestrator.journal.values import (
     Session,
     Unfinished,
 )
+from orchestrator.journal.lease import is_held
+from orchestrator.journal.upgrade import upgraded
 from orchestrator.journal.versions import Versions
-
-# These may come long after a session was killed, and so are no sign of its life.
-_AMENDMENTS = ("add", "forget", "reread")
 
 
 class Ledger:
+    """A run's state after the events applied so far. `History` describes most of the fields."""
+
     def __init__(self) -> None:
         self.format = 0
         self.run_id = ""
@@ -47,6 +51,7 @@ class Ledger:
 
     @property
     def next_id(self) -> int:
+        """The id of the next design. None is used twice."""
         finished = (row.trial.id for row in self.rows)
         return max([0, *finished, *self.unfinished, *(it.id for it in self.withdrawn)]) + 1
 
@@ -63,15 +68,20 @@ class Ledger:
             except JournalError as error:
                 raise JournalError(f"{reader.path}: {error}") from None
 
-    def apply(self, entry: Entry) -> None:
-        # Within one format, later versions may add events that earlier ones can ignore.
-        event = entry["event"]
-        if handler := getattr(self, f"_on_{event}", None):
-            handler(entry)
-        if event not in _AMENDMENTS and (event != "start" or "study" in entry):
-            self.updated = entry["time"]
+    def apply(self, entry: dict[str, Any]) -> None:
+        """Apply one entry of any format. One of an unknown event only shows that the run lived."""
+        event = events.Event.from_json(upgraded(entry))
+        if isinstance(event, events.Start):
+            self.format = event.format
+            if event.study is None:
+                return
+        if handler := getattr(self, f"_on_{event.event}", None):
+            handler(event)
+        if not isinstance(event, events.Amendment):
+            self.updated = event.time
 
     def history(self, *, held: bool) -> History:
+        """A snapshot of the state. `held` is whether a process holds the run's folder."""
         return History(
             run_id=self.run_id,
             study=self.study,
@@ -90,165 +100,158 @@ class Ledger:
             answered=dict(self.answered),
         )
 
-    def _on_start(self, entry: Entry) -> None:
-        if entry["format"] not in range(1, FORMAT + 1):
-            raise JournalError(
-                f"it has format {entry['format']}, and this version reads formats up to {FORMAT}. "
-                "Upgrade ctd-orchestrator."
-            )
-        self.format = entry["format"]
-        if "study" not in entry:  # it only raises the format, in the one way that format 1 heeds
-            return
+    def _on_start(self, event: events.Start) -> None:
+        assert event.study and event.run_id and event.host is not None and event.pid is not None
         self._interrupt_attempts(self.updated)
-        self._fill_in(entry.get("previous", {}))
-        if self.study and _shape(self.study) != _shape(entry["study"]):
+        self._fill_in(event.previous or {})
+        if self.study and _shape(self.study) != _shape(event.study):
             self.memory = None
-        self.versions.begin_session(entry["study"], entry["time"])
-        self.run_id = entry["run_id"]
-        self.study = entry["study"]
-        self.sessions.append(Session(entry["time"], entry["host"], entry["pid"], entry["versions"]))
+        self.versions.begin_session(event.study, event.time)
+        self.run_id = event.run_id
+        self.study = event.study
+        self.sessions.append(Session(event.time, event.host, event.pid, event.versions or {}))
 
-    def _on_driver(self, entry: Entry) -> None:
+    def _on_driver(self, event: events.Driver) -> None:
         self._update_session(drivers=self.sessions[-1].drivers + 1)
 
-    def _on_workers(self, entry: Entry) -> None:
-        self._update_session(workers=entry["count"])
+    def _on_workers(self, event: events.Workers) -> None:
+        self._update_session(workers=event.count)
 
-    def _on_stopping(self, entry: Entry) -> None:
-        self._update_session(stopping=entry["reason"])
+    def _on_stopping(self, event: events.Stopping) -> None:
+        self._update_session(stopping=event.reason)
 
-    def _on_end(self, entry: Entry) -> None:
-        self._interrupt_attempts(entry["time"])
-        self._update_session(ended=entry["time"], state=entry["state"], reason=entry["reason"])
+    def _on_end(self, event: events.End) -> None:
+        self._interrupt_attempts(event.time)
+        self._update_session(ended=event.time, state=event.state, reason=event.reason)
 
-    def _on_notes(self, entry: Entry) -> None:
-        self.notes = tuple(entry["notes"])
+    def _on_notes(self, event: events.Notes) -> None:
+        self.notes = tuple(event.notes)
 
-    def _on_import(self, entry: Entry) -> None:
-        trial = Trial.from_dict(entry["trial"])
+    def _on_import(self, event: events.Import) -> None:
+        trial = event.trial
         if trial.status == "ok":
-            self.rows.append(Row(trial, entry["time"]))
+            self.rows.append(Row(trial, event.time))
         else:
-            error = entry["error"] or f"marked as failed in {entry['origin']}"
-            self.rows.append(Row(trial, entry["time"], error=error, cause="imported"))
+            error = event.error or f"marked as failed in {event.origin}"
+            self.rows.append(Row(trial, event.time, error=error, cause="imported"))
 
-    def _on_ask(self, entry: Entry) -> None:
-        trial = Trial.from_dict(entry["trial"])
-        self.unfinished[trial.id] = Unfinished(trial, entry["time"], entry["seconds"])
-        self.memory = entry["memory"]
+    def _on_ask(self, event: events.Ask) -> None:
+        trial = event.trial
+        self.unfinished[trial.id] = Unfinished(trial, event.time, event.seconds)
+        self.memory = event.memory
         self.asks_since_result += 1
 
-    def _on_add(self, entry: Entry) -> None:
-        trials = [Trial.from_dict(each) for each in entry["trials"]]
-        self.unfinished |= {trial.id: Unfinished(trial, entry["time"], 0.0) for trial in trials}
+    def _on_add(self, event: events.Add) -> None:
+        trials = event.trials
+        self.unfinished |= {trial.id: Unfinished(trial, event.time, 0.0) for trial in trials}
         self.asks_since_result += len(trials)
-        self.answered[entry["request"]] = tuple(trial.id for trial in trials)
+        self.answered[event.request] = tuple(trial.id for trial in trials)
 
-    def _on_forget(self, entry: Entry) -> None:
-        ids = set(entry["ids"])
+    def _on_forget(self, event: events.Forget) -> None:
+        ids = set(event.ids)
         for number in sorted(ids & self.unfinished.keys()):
             self._interrupt(self.unfinished[number], self.updated)  # if its run was killed
             design = self.unfinished.pop(number)
-            self.rows.append(Row(design.trial, entry["time"], design.attempts))
+            self.rows.append(Row(design.trial, event.time, design.attempts))
         self.rows = [_forgotten(row) if row.trial.id in ids else row for row in self.rows]
         self.spent = sum(row.is_spent for row in self.rows)
         self.notes = ()  # they were drawn from other results
         if ids and self.sessions[-1].ended is not None:
             self._update_session(has_forgotten=True)
         self.revision += 1
-        self.answered[entry["request"]] = tuple(entry["ids"])
+        self.answered[event.request] = tuple(event.ids)
 
-    def _on_reread(self, entry: Entry) -> None:
-        outputs = {result["id"]: result["outputs"] for result in entry["results"]}
+    def _on_reread(self, event: events.Reread) -> None:
+        outputs = {result["id"]: result["outputs"] for result in event.results}
         for at, row in enumerate(self.rows):
             if row.trial.id in outputs:
                 trial = replace(row.trial, status="ok", outputs=outputs[row.trial.id], blamed=False)
                 self.rows[at] = replace(row, trial=trial, error=None, cause=None)
-        if "reading" in entry:
-            self.versions.reread(list(outputs), entry["reading"])
+        if event.reading is not None:
+            self.versions.reread(list(outputs), event.reading)
         self.memory, self.notes = None, ()  # they were drawn from other numbers
         self.revision += 1
 
-    def _on_withdraw(self, entry: Entry) -> None:
-        trial = self.unfinished.pop(entry["id"]).trial
+    def _on_withdraw(self, event: events.Withdraw) -> None:
+        trial = self.unfinished.pop(event.id).trial
         self.withdrawn.append(replace(trial, status="failed", blamed=False))
 
-    def _on_dispatch(self, entry: Entry) -> None:
-        design = self.unfinished[entry["id"]]
+    def _on_dispatch(self, event: events.Dispatch) -> None:
+        design = self.unfinished[event.id]
         attempt = Attempt(
-            number=entry["attempt"],
+            number=event.attempt,
             session=len(self.sessions),
-            worker=entry["worker"],
-            host=entry["host"],
-            pid=entry["pid"],
-            started=entry["time"],
+            worker=event.worker,
+            host=event.host,
+            pid=event.pid,
+            started=event.time,
         )
-        self.unfinished[entry["id"]] = replace(design, attempts=(*design.attempts, attempt))
+        self.unfinished[event.id] = replace(design, attempts=(*design.attempts, attempt))
 
-    def _on_adopt(self, entry: Entry) -> None:
-        last = self.unfinished[entry["id"]].attempts[-1]
+    def _on_adopt(self, event: events.Adopt) -> None:
+        last = self.unfinished[event.id].attempts[-1]
         self._update_attempt(
-            entry["id"],
+            event.id,
             adoption=Adoption(len(self.sessions), last.ended, last.error, last.cause),
-            worker=entry["worker"],
-            worker_host=entry["host"],
-            pid=entry["pid"],
+            worker=event.worker,
+            worker_host=event.host,
+            pid=event.pid,
             orphaned=False,
             ended=None,
             error=None,
             cause=None,
         )
 
-    def _on_job(self, entry: Entry) -> None:
-        last = self.unfinished[entry["id"]].attempts[-1]
+    def _on_job(self, event: events.Job) -> None:
+        last = self.unfinished[event.id].attempts[-1]
         self._update_attempt(
-            entry["id"],
-            job_id=entry["job"],
-            job_state=entry["state"],
-            host=entry["host"] or last.host,
+            event.id,
+            job_id=event.job,
+            job_state=event.state,
+            host=event.host or last.host,
             worker_host=last.worker_host or last.host,
         )
 
-    def _on_setback(self, entry: Entry) -> None:
-        self._close_attempt(entry, outputs=entry.get("outputs"))
+    def _on_setback(self, event: events.Setback) -> None:
+        self._close_attempt(event, outputs=event.outputs)
 
-    def _on_result(self, entry: Entry) -> None:
-        self._close_attempt(entry)
-        design = self.unfinished.pop(entry["id"])
+    def _on_result(self, event: events.Result) -> None:
+        self._close_attempt(event)
+        design = self.unfinished.pop(event.id)
         last = design.attempts[-1]
-        self.versions.made(entry["id"], last.session, last.started, last.edited)
+        self.versions.made(event.id, last.session, last.started, last.edited)
         trial = replace(
             design.trial,
-            status=entry["status"],
-            outputs=entry.get("outputs"),
-            blamed=entry.get("blamed", False),
+            status=event.status,
+            outputs=event.outputs,
+            blamed=bool(event.blamed),
         )
         self.rows.append(
             Row(
                 trial,
-                finished=entry["time"],
+                finished=event.time,
                 attempts=design.attempts,
                 decision_seconds=design.decision_seconds,
-                evaluation_seconds=entry.get("seconds"),
-                error=entry.get("error"),
-                cause=entry.get("cause"),
+                evaluation_seconds=event.seconds,
+                error=event.error,
+                cause=event.cause,
             )
         )
         self.spent += 1
         self.asks_since_result = 0
 
-    def _close_attempt(self, entry: Entry, outputs: dict[str, Any] | None = None) -> None:
-        last = self.unfinished[entry["id"]].attempts[-1]
+    def _close_attempt(self, event: events.Setback, outputs: dict[str, Any] | None = None) -> None:
+        last = self.unfinished[event.id].attempts[-1]
         self._update_attempt(
-            entry["id"],
-            ended=entry.get("ended", entry["time"]) if last.ended is None else last.ended,
-            orphaned=entry.get("orphaned", False),
-            seconds=entry.get("seconds"),
-            error=entry.get("error"),
-            cause=entry.get("cause"),
-            logs=entry.get("logs"),
+            event.id,
+            ended=next(it for it in (last.ended, event.ended, event.time) if it is not None),
+            orphaned=bool(event.orphaned),
+            seconds=event.seconds,
+            error=event.error,
+            cause=event.cause,
+            logs=event.logs,
             outputs=outputs,
-            edited=entry.get("edited", {}),
+            edited=event.edited or {},
         )
 
     def _update_attempt(self, number: int, /, **changes: Any) -> None:
@@ -257,15 +260,16 @@ class Ledger:
         self.unfinished[number] = replace(design, attempts=(*design.attempts[:-1], attempt))
 
     def _interrupt_attempts(self, time: float) -> None:
-        """No worker outlives its session. Its attempt may, for the next session to adopt."""
+        """Mark the running attempts as orphans, which the next session may adopt."""
         for design in list(self.unfinished.values()):
             self._interrupt(design, time)
 
     def _interrupt(self, design: Unfinished, time: float) -> None:
         if design.running:
             error = "the run ended before this attempt did"
-            entry = {"id": design.trial.id, "time": time, "orphaned": True}
-            self._close_attempt(entry | {"error": error, "cause": INTERRUPTED})
+            self._update_attempt(
+                design.trial.id, ended=time, orphaned=True, error=error, cause=INTERRUPTED
+            )
 
     def _update_session(self, **changes: Any) -> None:
         self.sessions[-1] = replace(self.sessions[-1], **changes)
@@ -286,8 +290,41 @@ class Ledger:
         self.revision += 1
 
 
+class Follower:
+    """Follows a journal as it grows, reading only what is new. It never writes."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self._reader = JournalReader(self.folder)
+        self._ledger = Ledger()
+        self._latest: History | None = None
+        self._seen = (0, False)
+
+    def poll(self) -> History | None:
+        """The run as it stands, or None before its first entry.
+
+        While nothing changes it returns the same object, so `is` tells whether there is news.
+        """
+        # A run may end, or begin, while the journal is read. Neither must look like a killed one.
+        held = is_held(self.folder)
+        self._ledger.read(self._reader)
+        held = held or is_held(self.folder)
+        if self._ledger.sessions and self._seen != (self._reader.offset, held):
+            self._seen = (self._reader.offset, held)
+            self._latest = self._ledger.history(held=held)
+        return self._latest
+
+
+def read_history(folder: str | os.PathLike[str]) -> History:
+    """The run in `folder` as it stands. Raises JournalError if there is none."""
+    history = Follower(folder).poll()
+    if history is None:
+        raise JournalError(f"{folder} is not a run folder: it has no {FILE_NAME} with a run in it.")
+    return history
+
+
 def _shape(study: Mapping[str, Any]) -> list[list[str]]:
-    """What the method's memory is laid out by."""
+    """The names that fix the layout of the method's memory."""
     return [list(study["variables"]), list(study["objectives"])]
 
 

@@ -4,22 +4,27 @@ A version is a digest for each part that can change a number: `command`, `env`, 
 `output NAME` and so on. Time limits, retries and resources are no part of it.
 """
 
+from __future__ import annotations
+
 import hashlib
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from orchestrator.journal.upgrade import with_digests
+from orchestrator.wording import listed
+
+if TYPE_CHECKING:
+    from orchestrator.journal.history import History
 
 Version = Mapping[str, str]
 
-# The one part that stands for all the files in a session of format 1, which has no digests.
-_UNRECORDED = "unrecorded files"
-
 
 def version_of(study: Mapping[str, Any]) -> dict[str, str]:
-    """From a study's record: what it states, and the digests of what it only names."""
+    """The version of the evaluator in a study's record."""
     evaluator = study["evaluator"]
-    parts = dict(evaluator.get("digests", {_UNRECORDED: ""}))
+    parts = dict(evaluator["digests"])
     if steps := evaluator.get("steps") or ([evaluator] if evaluator.get("command") else []):
         parts["command"] = label([(step["command"], step.get("stdin")) for step in steps])
         places = evaluator.get("outputs")
@@ -32,10 +37,6 @@ def version_of(study: Mapping[str, Any]) -> dict[str, str]:
     return parts
 
 
-def with_edits(version: Version, edited: Mapping[str, str]) -> dict[str, str]:
-    return {**version, **{f"file {name}": digest for name, digest in edited.items()}}
-
-
 def label(value: Any) -> str:
     """A short name for a version, or for any other plain data."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
@@ -43,7 +44,7 @@ def label(value: Any) -> str:
 
 def differences(old: Version, new: Version) -> list[str]:
     """The parts that differ. An output that only one of the two has changes no number."""
-    old = _completed(old, new)
+    old = with_digests(old, new)
     return [
         part
         for part in sorted({*old, *new})
@@ -53,23 +54,47 @@ def differences(old: Version, new: Version) -> list[str]:
 
 
 def is_about_reading(part: str) -> bool:
+    """Whether a part only says how outputs are read, so that `ctd reread` can renew it."""
     return part == "outputs" or part.startswith("output ")
 
 
-def is_recorded(version: Version) -> bool:
-    return _UNRECORDED not in version
+def older_results(history: History, present: Version | None = None) -> dict[int, list[str]]:
+    """The simulated designs that another version made, each with the parts that differ."""
+    present = history.evaluator if present is None else present
+    found = {
+        row.trial.id: differences(history.versions[row.trial.id], present)
+        for row in history.rows
+        if row.trial.status != "forgotten" and row.trial.id in history.versions
+    }
+    return {design: parts for design, parts in found.items() if parts}
 
 
-def _completed(old: Version, new: Version) -> Version:
-    """Files that were never recorded are taken to be as they were first seen."""
-    if is_recorded(old) or not is_recorded(new):
-        return old
-    stated = {part: digest for part, digest in old.items() if part != _UNRECORDED}
-    return stated | {p: d for p, d in new.items() if p in ("env", "code") or p.startswith("file ")}
+def version_warning(history: History, folder: str = "DIR") -> str | None:
+    """The warning that some successful results are of an older version, or None if none is."""
+    succeeded = {row.trial.id for row in history.rows if row.trial.status == "ok"}
+    older = {n: parts for n, parts in older_results(history).items() if n in succeeded}
+    if not older:
+        return None
+    parts = sorted({part for each in older.values() for part in each})
+    results = f"{len(older)} results come" if len(older) > 1 else "1 result comes"
+    reread = f"`ctd reread STUDY --out {folder}`"
+    forget = f"`ctd forget {folder} --older-evaluator`"
+    if all(map(is_about_reading, parts)):
+        advice = f"{reread} reads them again from kept files, and {forget} withdraws them."
+    else:
+        advice = (
+            f"If that changes the numbers, {forget} withdraws them. {reread} only reads kept "
+            "files again; it runs no script."
+        )
+    return (
+        f"{results} from an older version of the evaluator (ids: {listed(sorted(older))}; "
+        f"changed since: {listed(parts)}), so the front may mix numbers that cannot be "
+        f"compared. {advice}"
+    )
 
 
 class Versions:
-    """The ledger's account of them. `latest` is the one that the run last saw."""
+    """The version of each session and result. `latest` is the one that the run last saw."""
 
     def __init__(self) -> None:
         self.of_design: dict[int, Version] = {}
@@ -78,22 +103,26 @@ class Versions:
         self._seen_at = -math.inf
 
     def begin_session(self, study: Mapping[str, Any], time: float) -> None:
+        """Note the version in the study that a session starts with."""
         self.latest, self._seen_at = version_of(study), time
-        self._of_session = [_completed(old, self.latest) for old in self._of_session]
+        self._of_session = [with_digests(old, self.latest) for old in self._of_session]
         self._of_session.append(self.latest)
-        self.of_design = {n: _completed(old, self.latest) for n, old in self.of_design.items()}
+        self.of_design = {n: with_digests(old, self.latest) for n, old in self.of_design.items()}
 
     def of_attempt(self, session: int, edited: Mapping[str, str]) -> Version:
+        """The version of an attempt, which found the files in `edited` changed."""
         version = self._of_session[session - 1]
-        return with_edits(version, edited) if edited else version
+        return {**version, **{f"file {name}": digest for name, digest in edited.items()}}
 
     def made(self, design: int, session: int, started: float, edited: Mapping[str, str]) -> None:
-        """An attempt has ended. A file may have been edited before it started."""
+        """Note the version of the attempt that gave a design its result."""
         self.of_design[design] = version = self.of_attempt(session, edited)
         if session == len(self._of_session) and started >= self._seen_at:
             self.latest, self._seen_at = version, started
 
     def reread(self, designs: list[int], reading: Version) -> None:
+        """Note that the designs' outputs were read again, by the parts in `reading`."""
+
         def renewed(version: Version) -> Version:
             return {p: d for p, d in version.items() if not is_about_reading(p)} | dict(reading)
 

@@ -1,11 +1,36 @@
-"""The seam between the loop and whatever evaluates its designs."""
+"""The protocol between the loop and whatever evaluates its designs. Workers import it too."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from __future__ import annotations
 
-from evaluators import Outcome
-from evaluators.schedulers.batch_job import JobStatus
-from orchestrator.runtime.jobs import Job, Worker
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from evaluators.spool.runner import setup_failure
+
+if TYPE_CHECKING:
+    from evaluators import Evaluator, Outcome
+    from evaluators.schedulers.batch_job import JobStatus
+
+
+class Worker(NamedTuple):
+    """One worker process. Its replacement has the same number, but is another worker."""
+
+    number: int
+    host: str
+    pid: int
+
+
+class Job(NamedTuple):
+    """One attempt at one design."""
+
+    design: int
+    attempt: int
+    point: Mapping[str, Any]
+    seed: int
+    began_on: str | None = None  # a host, if the attempt is to be adopted and not started
 
 
 class Report(NamedTuple):
@@ -24,6 +49,8 @@ class Notice(NamedTuple):
 
 
 class Executor(Protocol):
+    """Runs jobs on workers, and keeps the clock."""
+
     adopts: bool  # whether attempts outlive their workers, so that another can take them over
 
     def now(self) -> float:
@@ -50,3 +77,12 @@ class Executor(Protocol):
 
     def keep(self, count: int) -> None:
         """Let go of idle workers beyond `count`: there will never be work for more."""
+
+
+def perform(job: Job, evaluator: Evaluator, source: Path, cancel: threading.Event) -> Outcome:
+    """Evaluate a job in this process."""
+    started = time.perf_counter()
+    try:
+        return evaluator.evaluate(job.point, source=source, seed=job.seed, cancel=cancel)
+    except Exception as error:
+        return setup_failure(error, time.perf_counter() - started)

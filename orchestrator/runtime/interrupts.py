@@ -19,7 +19,7 @@ _OUTPUTS = (1, 2)
 
 
 class Interrupts:
-    """Handlers only take note. The run acts when it next calls `stop`."""
+    """The stops that a run has been asked for. It acts on them when it next calls `stop`."""
 
     def __init__(self, folder: Path) -> None:
         self.signal: int | None = None  # the latest that asked for a stop
@@ -30,6 +30,7 @@ class Interrupts:
 
     @contextlib.contextmanager
     def caught(self) -> Iterator[None]:
+        """Take SIGINT, SIGTERM and SIGHUP for as long as the block lasts."""
         if threading.current_thread() is not threading.main_thread():
             yield  # Python delivers signals to the main thread only; `ctd stop` still works
             return
@@ -57,11 +58,15 @@ class Interrupts:
         return self._announced
 
     def cancels_jobs(self) -> bool:
-        """Only a person does. SIGTERM may come from a login node that is shutting down."""
+        """Whether this stop should cancel batch jobs.
+
+        SIGTERM does not, as it may come from a login node that is shutting down.
+        """
         second_ctrl_c = self._signalled is Stop.NOW and self.signal == signal.SIGINT
         return second_ctrl_c or requested_cancel(self._folder)
 
     def divert_closed_outputs(self) -> None:
+        """Send output that nobody reads any more to the console log."""
         self._divert(_closed_outputs())
 
     def _note(self, number: int, _: FrameType | None) -> None:
@@ -88,7 +93,7 @@ class Interrupts:
 
 
 def _closed_outputs() -> list[int]:
-    """An ssh connection without a terminal sends no signal when it drops; its pipes just close."""
+    """The outputs whose reader has gone. Without a terminal, a dropped ssh sends no signal."""
     poller = select.poll()
     for descriptor in _OUTPUTS:
         poller.register(descriptor, 0)

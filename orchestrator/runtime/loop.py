@@ -13,15 +13,15 @@ from dataclasses import replace
 from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
-from orchestrator.journal import Unfinished
+from orchestrator.journal import Unfinished, events
+from orchestrator.journal.file import plain
 from orchestrator.journal.folder import Stop
-from orchestrator.journal.values import LOST, WAITING
+from orchestrator.journal.history import INTERRUPTED, LOST, WAITING
 from orchestrator.journal.versions import label
-from orchestrator.runtime import adoption, amendments, attempts, endings
-from orchestrator.runtime.executor import Executor, Notice, Report
-from orchestrator.runtime.jobs import Worker
+from orchestrator.runtime import amend, retries, stopping
+from orchestrator.runtime.executor import Executor, Notice, Report, Worker
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.runtime.rules import INTERRUPTION, Ending, Rules
+from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
 from orchestrator.study import fitting, importing
 
 logger = logging.getLogger(__name__)
@@ -31,27 +31,30 @@ _LAST_CALL_SECONDS = 0.3
 
 
 class Loop:
+    """Runs one session's designs: chooses them, starts them, and takes in their results."""
+
     def __init__(
         self,
         optimizer: Optimizer,
         executor: Executor,
         recorder: Recorder,
-        rules: Rules,
+        config: LoopConfig,
         stop: Callable[[], Stop],
     ) -> None:
         self._optimizer = optimizer
         self._executor = executor
         self._recorder = recorder
         self._ledger = recorder.ledger
-        self._rules = rules
+        self._config = config
         self._stop = stop
-        self._jobs = adoption.JobLog(recorder)
+        self._troubled: set[int] = set()  # the designs whose scheduler does not answer
         self._misfitting: set[str] = set()  # the variables that have been warned of
         self._exhausted: str | None = None
         self._crash: Ending | None = None
         self._verdict: Ending | None = None  # on the results so far; renewed after each
 
     def run(self) -> Ending:
+        """Carry on from the journal until the session is over, and return how it ended."""
         self._take_over()
         while True:
             self._take_requests()
@@ -69,15 +72,15 @@ class Loop:
 
     def _take_over(self) -> None:
         self._restore()
-        self._recorder.write("driver")
+        self._recorder.write(events.Driver())
         for design in self._ledger.unfinished.values():
             if attempt := design.running:
-                job = attempts.job_for(design, attempt.number, self._rules.seed)
-                self._executor.start(job, adoption.holder(attempt))
+                job = retries.job_for(design, attempt.number, self._config.seed)
+                self._executor.start(job, retries.holder(attempt))
         self._review()
 
     def _take_requests(self) -> None:
-        if amendments.take_requests(self._recorder, self._optimizer.spec):
+        if amend.take_requests(self._recorder, self._optimizer.spec):
             self._restore()
             self._exhausted = None
             self._review()
@@ -90,19 +93,19 @@ class Loop:
         if ending := self._crash or self._verdict:
             return ending
         if self._exhausted and not self._ledger.unfinished:
-            return endings.completed(self._ledger, self._exhausted, self._recorder.folder)
+            return stopping.completed(self._ledger, self._exhausted, self._recorder.folder)
         if self._stop():
             return INTERRUPTION
-        return endings.out_of_time(self._ledger, self._rules, self._executor.now())
+        return stopping.out_of_time(self._ledger, self._config, self._executor.now())
 
     def _announce(self, ending: Ending | None) -> None:
         session = self._ledger.sessions[-1]
         if (reason := ending.reason if ending else None) != session.stopping:
-            self._recorder.write("stopping", reason=reason)
+            self._recorder.write(events.Stopping(reason=reason))
         count = len(self._executor.workers())
         # Workers that are let go near the end of the budget are not news.
         if count != session.workers and (count > session.workers or count < self._remaining()):
-            self._recorder.write("workers", count=count)
+            self._recorder.write(events.Workers(count=count))
 
     # Choosing and starting designs
 
@@ -112,7 +115,7 @@ class Loop:
         if due:
             self._ask()
         # A synchronous batch starts once it is whole, so no result can shape a part of it.
-        if not (self._rules.batch and self._design_due()):
+        if not (self._config.batch and self._design_due()):
             self._dispatch()
         self._executor.keep(self._remaining())
         return due
@@ -121,7 +124,7 @@ class Loop:
         unfinished = len(self._ledger.unfinished)
         if self._exhausted or self._crash or unfinished >= self._remaining():
             return False
-        if not self._rules.batch:
+        if not self._config.batch:
             # A design that pauses before a retry keeps its place: with one worker, nothing
             # is chosen until it has a result.
             return unfinished < len(self._executor.workers())
@@ -134,7 +137,7 @@ class Loop:
         started = time.perf_counter()
         try:
             trial = self._optimizer.ask()
-            memory = _storable(self._optimizer.memory())
+            memory = _checked(self._optimizer.memory())
         except SpaceExhausted as error:
             self._exhausted = _sentence(str(error))
             return
@@ -151,7 +154,7 @@ class Loop:
             return
         seconds = time.perf_counter() - started
         recorded = replace(trial, point=self._fitted(trial.point))
-        self._recorder.write("ask", trial=recorded.to_dict(), memory=memory, seconds=seconds)
+        self._recorder.write(events.Ask(trial=recorded, memory=memory, seconds=seconds))
         if recorded != trial:
             self._restore()
         if trial.fallback:
@@ -169,32 +172,28 @@ class Loop:
     def _dispatch(self) -> None:
         busy, now = self._busy(), self._executor.now()
         idle = [worker for worker in self._executor.workers() if worker not in busy]
-        ready = [design for design in self._waiting() if attempts.ready_at(design) <= now]
+        ready = [design for design in self._waiting() if retries.ready_at(design) <= now]
         # Orphans go first: they may be running, or finished, already.
-        ready.sort(key=lambda design: adoption.orphan_of(design) is None)
+        ready.sort(key=lambda design: retries.orphan_of(design) is None)
         for design in ready[: min(len(idle), max(self._remaining() - len(busy), 0))]:
-            adopting = self._executor.adopts and adoption.orphan_of(design) is not None
-            worker = adoption.choose_worker(design, idle, stay=adopting or self._rules.restarts)
+            adopting = self._executor.adopts and retries.orphan_of(design) is not None
+            worker = retries.choose_worker(design, idle, stay=adopting or self._config.restarts)
             idle.remove(worker)
             attempt = len(design.attempts) + (not adopting)
+            begin, (number, host, pid) = events.Adopt if adopting else events.Dispatch, worker
             self._recorder.write(
-                "adopt" if adopting else "dispatch",
-                id=design.trial.id,
-                attempt=attempt,
-                worker=worker.number,
-                host=worker.host,
-                pid=worker.pid,
+                begin(id=design.trial.id, attempt=attempt, worker=number, host=host, pid=pid)
             )
             design = self._ledger.unfinished[design.trial.id]
-            self._executor.start(attempts.job_for(design, attempt, self._rules.seed), worker)
+            self._executor.start(retries.job_for(design, attempt, self._config.seed), worker)
 
     def _patience(self, ending: Ending | None) -> float:
         """How long nothing will need doing unless the executor has news."""
         if ending:
             return math.inf
-        moments = [attempts.ready_at(design) for design in self._waiting()]
-        if self._rules.wall_seconds is not None:
-            moments.append(self._ledger.sessions[-1].started + self._rules.wall_seconds)
+        moments = [retries.ready_at(design) for design in self._waiting()]
+        if self._config.wall_seconds is not None:
+            moments.append(self._ledger.sessions[-1].started + self._config.wall_seconds)
         # Those in the past are designs that wait for a worker, or became ready this instant.
         now = self._executor.now()
         if len(self._busy()) < min(len(self._executor.workers()), self._remaining()):
@@ -208,7 +207,7 @@ class Loop:
         reports = [each for each in news if isinstance(each, Report)]
         for report in news:
             if isinstance(report, Notice):
-                self._jobs.note(report)
+                self._note(report)
             else:
                 self._settle(report)
         if reports:
@@ -216,69 +215,89 @@ class Loop:
             self._review()
         return bool(reports)
 
+    def _note(self, notice: Notice) -> None:
+        """Journal a change of a batch job, and warn once of each spell of trouble."""
+        design, job = notice.job.design, notice.status
+        if job.trouble and not self._troubled:
+            logger.warning("%s The run waits for it, and its jobs go on.", job.trouble)
+        (self._troubled.add if job.trouble else self._troubled.discard)(design)
+        attempt = self._ledger.unfinished[design].attempts[-1]
+        has_moved = job.host not in (None, attempt.host)
+        if has_moved or (attempt.job_id, attempt.job_state) != (job.id, job.state):
+            change = events.Job(
+                id=design, name=job.name, job=job.id, state=job.state, host=job.host
+            )
+            self._recorder.write(change)
+
     def _settle(self, report: Report) -> None:
         job, outcome, orphaned = report
-        self._jobs.forget(job.design)
+        self._troubled.discard(job.design)
         if outcome.outputs is None and self._stop() is Stop.NOW:
             return  # most likely ended by the same signal; a resume looks at it again
         design = self._ledger.unfinished[job.design]
         # A design may wait for days, and its logs then say the same each minute.
-        waits_on = outcome.cause == WAITING and attempts.has_waited(design)
+        waits_on = outcome.cause == WAITING and retries.has_waited(design)
         if outcome.cause == WAITING:
             self._warn_of_waiting(job.design, str(outcome.error))
-        details = {
-            "id": job.design,
-            "attempt": job.attempt,
-            "seconds": None if outcome.cause in (LOST, "cancelled") else outcome.seconds,
-            "logs": None if waits_on else self._recorder.save_logs(job, outcome.files),
-            **({"edited": outcome.edited} if outcome.edited else {}),
-        }
+        end = events.Setback(
+            id=job.design,
+            attempt=job.attempt,
+            seconds=None if outcome.cause in (LOST, "cancelled") else outcome.seconds,
+            logs=None if waits_on else self._recorder.save_logs(job, outcome.files),
+            edited=outcome.edited or None,
+            error=outcome.error,
+            cause=outcome.cause,
+            orphaned=orphaned or None,
+        )
         if outcome.outputs is not None:
-            self._judge(outcome.outputs, details)
+            self._judge(outcome.outputs, end)
             return
         if outcome.cause == "refused":
             self._crash = Ending("failed", str(outcome.error), study_at_fault=True)
-        outcome, more = adoption.failure_details(design.attempts[-1], outcome)
-        details |= {"error": outcome.error, "cause": outcome.cause, **more}
-        if orphaned:
-            self._recorder.write("setback", orphaned=True, **details)
-        elif attempts.deserves_another(design, outcome, self._rules.retries):
-            self._recorder.write("setback", **details)
+        if outcome.cause == "cancelled" and (was := design.attempts[-1].adoption):
+            # It was adopted in vain, so it ended when, and for the reason that, it was orphaned.
+            end = replace(end, ended=was.ended, error=was.error, cause=was.cause)
+        elif outcome.cause in ("cancelled", "refused"):
+            end = replace(end, cause=INTERRUPTED)
+        allowed = self._config.retries if outcome.retryable else 0
+        if orphaned or retries.deserves_another(design, end.cause, allowed):
+            self._recorder.write(end)
         else:
-            self._fail(details, blamed=outcome.cause not in attempts.BLAMELESS)
+            self._fail(end, blamed=end.cause not in retries.BLAMELESS)
 
     def _warn_of_waiting(self, design: int, error: str) -> None:
-        if not any(map(attempts.has_waited, self._ledger.unfinished.values())):
+        if not any(map(retries.has_waited, self._ledger.unfinished.values())):
             reason = error.partition("\n")[0]
             logger.warning("Design %d waits, and is tried until it can run: %s", design, reason)
 
-    def _judge(self, outputs: Mapping[str, Any], details: dict[str, Any]) -> None:
+    def _judge(self, outputs: Mapping[str, Any], end: events.Setback) -> None:
+        """Finish a design whose attempt gave outputs, or set them aside."""
         spec = self._optimizer.spec
-        point = self._ledger.unfinished[details["id"]].trial.point
+        point = self._ledger.unfinished[end.id].trial.point
         error = spec.fault(outputs) or spec.derived_fault(point, outputs)
-        absent = set(attempts.absent_outputs(outputs, spec))
-        outputs = attempts.storable(outputs)
+        absent = set(stopping.absent_outputs(outputs, spec))
+        outputs = plain(outputs)
         if error is None:
-            self._finish(details, status="ok", outputs=spec.extended(point, outputs) | outputs)
-            self._optimizer.tell(details["id"], outputs)
+            self._finish(end, status="ok", outputs=spec.extended(point, outputs) | outputs)
+            self._optimizer.tell(end.id, outputs)
             return
-        details |= {"error": error, "cause": "output"}
+        end = replace(end, error=error, cause="output")
         objectives = {objective.name for objective in spec.objectives}
         if absent and not absent & objectives and not self._has_succeeded():
             # Likely a slip in an expression. Set the outputs aside for when it is corrected.
-            self._recorder.write("setback", outputs=outputs, **details)
+            self._recorder.write(replace(end, outputs=outputs))
         else:
-            self._fail(details, blamed=True)
+            self._fail(end, blamed=True)
 
-    def _fail(self, details: dict[str, Any], *, blamed: bool) -> None:
-        self._finish(details, status="failed", blamed=blamed)
-        self._optimizer.fail(details["id"], blame_design=blamed)
+    def _fail(self, end: events.Setback, *, blamed: bool) -> None:
+        self._finish(end, status="failed", blamed=blamed)
+        self._optimizer.fail(end.id, blame_design=blamed)
 
-    def _finish(self, details: dict[str, Any], **result: Any) -> None:
-        session = self._ledger.unfinished[details["id"]].attempts[-1].session
-        version = self._ledger.versions.of_attempt(session, details.get("edited", {}))
-        self._recorder.write("result", **result, **details, evaluator=label(version))
-        self._executor.release(details["id"])
+    def _finish(self, end: events.Setback, **result: Any) -> None:
+        session = self._ledger.unfinished[end.id].attempts[-1].session
+        version = self._ledger.versions.of_attempt(session, end.edited or {})
+        self._recorder.write(events.Result(**vars(end) | result, evaluator=label(version)))
+        self._executor.release(end.id)
 
     def _review(self) -> None:
         """Draw the conclusions from the results so far."""
@@ -287,36 +306,43 @@ class Loop:
             last = design.attempts[-1] if design.attempts else None
             if last is None or last.outputs is None:
                 continue
-            corrected = not attempts.absent_outputs(last.outputs, spec)
+            corrected = not stopping.absent_outputs(last.outputs, spec)
             if corrected or (last.last_session == len(ledger.sessions) and self._has_succeeded()):
-                details = {"id": design.trial.id, "attempt": last.number, "edited": last.edited}
-                self._judge(last.outputs, details | {"seconds": last.seconds, "logs": last.logs})
+                end = events.Setback(
+                    id=design.trial.id,
+                    attempt=last.number,
+                    seconds=last.seconds,
+                    logs=last.logs,
+                    edited=last.edited,
+                )
+                self._judge(last.outputs, end)
         if (notes := tuple(self._optimizer.notes())) != ledger.notes:
-            self._recorder.write("notes", notes=notes)
+            self._recorder.write(events.Notes(notes=notes))
         self._verdict = (
-            endings.budget_spent(ledger, self._rules, folder)
-            or endings.misnamed_output(ledger, spec)
-            or endings.broken_simulator(ledger, folder)
-            or endings.stalled(ledger, self._rules, spec)
+            stopping.budget_spent(ledger, self._config, folder)
+            or stopping.misnamed_output(ledger, spec)
+            or stopping.broken_simulator(ledger, folder)
+            or stopping.stalled(ledger, self._config, spec)
         )
 
     # Reading the ledger
 
     def _busy(self) -> set[Worker]:
         running = (design.running for design in self._ledger.unfinished.values())
-        return {adoption.holder(each) for each in running if each}
+        return {retries.holder(each) for each in running if each}
 
     def _waiting(self) -> list[Unfinished]:
         return [design for design in self._ledger.unfinished.values() if not design.running]
 
     def _remaining(self) -> int:
-        return self._rules.budget - self._ledger.spent
+        return self._config.budget - self._ledger.spent
 
     def _has_succeeded(self) -> bool:
         return any(row.attempts and row.trial.status == "ok" for row in self._ledger.rows)
 
 
-def _storable(memory: dict[str, Any]) -> dict[str, Any]:
+def _checked(memory: dict[str, Any]) -> dict[str, Any]:
+    """Refuse a state that the journal would alter, since a resume would then differ."""
     try:
         json.dumps(memory, allow_nan=False)
     except (TypeError, ValueError) as error:

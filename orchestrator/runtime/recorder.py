@@ -1,17 +1,19 @@
-"""Writes entries to the journal, and only then to the state that the loop acts on."""
+"""Writes events to the journal, and only then to the state that the loop acts on."""
 
 import errno
 import logging
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import RunFailed
+from orchestrator.journal.events import Event
+from orchestrator.journal.file import JournalReader, JournalWriter
 from orchestrator.journal.folder import save_logs
 from orchestrator.journal.ledger import Ledger
-from orchestrator.journal.records import Entry, JournalReader, JournalWriter
-from orchestrator.runtime.jobs import Job
+from orchestrator.runtime.executor import Job
 
 logger = logging.getLogger(__name__)
 
@@ -45,8 +47,9 @@ class Recorder:
             self.close()
             raise
 
-    def write(self, event: str, **fields: Any) -> None:
-        entry = {"event": event, "time": self._now(), **fields}
+    def write(self, event: Event) -> None:
+        """Journal an event, at the present time unless it has its own, and apply it."""
+        entry = replace(event, time=event.time or self._now()).to_json()
         try:
             written = self._writer.append(entry)
         except OSError as error:
@@ -54,7 +57,7 @@ class Recorder:
         self.ledger.apply(written)
 
     def save_logs(self, job: Job, files: Mapping[str, bytes]) -> str | None:
-        """Logs that cannot be saved must not cost the result that they came with."""
+        """Store an attempt's files and return their folder. A failure costs only a warning."""
         try:
             return save_logs(self.folder, job.design, job.attempt, files)
         except OSError as error:
@@ -66,8 +69,8 @@ class Recorder:
     def close(self) -> None:
         self._writer.close()
 
-    def _wait_to_write(self, entry: Entry, error: OSError) -> Entry:
-        """Workers keep their results meanwhile: wait as long as redoing them would take."""
+    def _wait_to_write(self, entry: dict[str, Any], error: OSError) -> dict[str, Any]:
+        """Try again for as long as redoing the running evaluations would take."""
         session = len(self.ledger.sessions)
         at_stake = [
             entry["time"] - design.running.started

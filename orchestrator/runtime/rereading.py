@@ -13,11 +13,11 @@ from evaluators.outcome import Failure
 from evaluators.readers import Sources
 from evaluators.versions import file_digest
 from orchestrator.errors import Refused
-from orchestrator.journal import History, Row, read_history
+from orchestrator.journal import History, Row, events, read_history
+from orchestrator.journal.file import plain
 from orchestrator.journal.folder import is_held
 from orchestrator.journal.versions import Version, is_about_reading, version_of
-from orchestrator.runtime.amendments import amending
-from orchestrator.runtime.attempts import storable
+from orchestrator.runtime.amend import amending
 from orchestrator.study import Study, optimizer_from_record
 
 
@@ -33,7 +33,7 @@ class Rereading:
 
 
 def reread(study: Study, folder: Path) -> Rereading:
-    """A result that cannot be read again stays as it is. One that lacked an output may gain it."""
+    """Read every result again and journal the new outputs. One that cannot be read stays."""
     evaluator = study.build_evaluator()
     if not isinstance(evaluator, CommandEvaluator):
         raise Refused("Only a command's outputs come from files, so there is nothing to reread.")
@@ -50,11 +50,9 @@ def reread(study: Study, folder: Path) -> Rereading:
         present = version_of(study.record())
         done = _read_all(history, study, evaluator, present, folder)
         if done.after:
-            recorder.write(
-                "reread",
-                results=[{"id": n, "outputs": outputs} for n, outputs in done.after.items()],
-                reading={part: it for part, it in present.items() if is_about_reading(part)},
-            )
+            results = [{"id": n, "outputs": outputs} for n, outputs in done.after.items()]
+            reading = {part: it for part, it in present.items() if is_about_reading(part)}
+            recorder.write(events.Reread(results=results, reading=reading))
     return done
 
 
@@ -111,10 +109,10 @@ def _read(
 
 
 def _completed(row: Row, outputs: dict[str, Any], study: Study, running: Spec) -> dict[str, Any]:
-    """Until the run is resumed it is still scored by its old study, whose outputs must stay."""
+    """The outputs to record, with those that the run's old study needs until it is resumed."""
     old = row.trial.outputs or {}
     outputs = {name: old[name] for name in running.required_outputs if name in old} | outputs
     spec, point = study.spec, {**study.example_point(), **study.previous, **row.trial.point}
     if error := spec.fault(outputs) or running.fault(outputs) or spec.derived_fault(point, outputs):
         raise Failure("output", error)
-    return storable(spec.extended(point, outputs) | outputs)
+    return plain(spec.extended(point, outputs) | outputs)

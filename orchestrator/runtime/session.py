@@ -1,4 +1,4 @@
-"""The entries that open and close one `ctd run`, which the launching process writes."""
+"""The events that open and close one `ctd run`, which the launching process writes."""
 
 from __future__ import annotations
 
@@ -16,19 +16,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from orchestrator.errors import Refused, RunFailed
-from orchestrator.journal import History
+from orchestrator.journal import History, events, upgrade
+from orchestrator.journal.file import FILE_NAME, plain
 from orchestrator.journal.ledger import Ledger
-from orchestrator.journal.mixing import listed, mixing_warning
-from orchestrator.journal.records import FILE_NAME, FORMAT
-from orchestrator.journal.versions import is_recorded
-from orchestrator.runtime.amendments import take_requests
-from orchestrator.runtime.attempts import storable
-from orchestrator.runtime.changes import describe_changes
-from orchestrator.runtime.edits import check_edits, check_outputs
-from orchestrator.runtime.importing import match_imports
+from orchestrator.journal.versions import version_warning
+from orchestrator.runtime.amend import take_requests
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.runtime.released_results import doubts
-from orchestrator.runtime.rules import Ending
+from orchestrator.runtime.resume import check_edits, check_outputs, describe_changes, match_imports
+from orchestrator.runtime.stopping import Ending
+from orchestrator.wording import listed
 
 if TYPE_CHECKING:
     from orchestrator.study import Study
@@ -46,7 +42,11 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         before = ledger.history(held=True) if ledger.sessions else None
         previous = check_edits(before, study, folder) if before else {}
         imports = match_imports(study.imported_rows(), ledger.rows, optimizer.spec, previous)
+        warnings: list[str] = []
         if before:
+            warnings += upgrade.format_1_warnings(
+                before, folder, study.versioned_files(), study.widths
+            )
             trials = [
                 replace(
                     it, point=previous | it.point, outputs=imports.completed.get(it.id, it.outputs)
@@ -60,14 +60,11 @@ def begin_session(study: Study, folder: Path) -> Ledger:
                 raise Refused(
                     f"The results in {folder} do not fit the study as it is now: {error}"
                 ) from error
-        is_released = before is not None and not is_recorded(before.evaluator)
-        warnings = list(doubts(before, study, folder)) if before and is_released else []
         if imports.completed:  # first, so that no study is ever on record without its outputs
             results = [{"id": n, "outputs": outputs} for n, outputs in imports.completed.items()]
-            recorder.write("reread", results=results)
-        recorder.write(
-            "start",
-            format=FORMAT,
+            recorder.write(events.Reread(results=results))
+        start = events.Start(
+            format=upgrade.FORMAT,
             run_id=ledger.run_id or uuid.uuid4().hex,
             host=socket.gethostname(),
             pid=os.getpid(),
@@ -75,12 +72,13 @@ def begin_session(study: Study, folder: Path) -> Ledger:
             study=record,
             previous=previous,
         )
+        recorder.write(start)
         for design in list(ledger.unfinished.values()):
             if not optimizer.spec.space.contains(design.trial.point):
-                recorder.write("withdraw", id=design.trial.id)
+                recorder.write(events.Withdraw(id=design.trial.id))
         for row in imports.new:
-            trial = optimizer.add(row.point, None if row.outputs is None else storable(row.outputs))
-            recorder.write("import", trial=trial.to_dict(), origin=row.origin, error=row.error)
+            trial = optimizer.add(row.point, plain(row.outputs))
+            recorder.write(events.Import(trial=trial, origin=row.origin, error=row.error))
         if imports.gone:
             logger.warning(
                 "Results that were imported earlier have changed in `data`, or left it (ids: %s). "
@@ -96,12 +94,13 @@ def begin_session(study: Study, folder: Path) -> Ledger:
 
 
 def end_session(folder: Path, ending: Ending) -> None:
+    """Journal how the session ended."""
     if not (folder / FILE_NAME).exists():
         raise RunFailed(f"The journal in {folder} was moved or deleted during the run.")
     with contextlib.closing(Recorder(folder)) as recorder:
         # A simulated clock may have run ahead of the real one.
         now = max(time.time(), recorder.ledger.updated)
-        recorder.write("end", time=now, state=ending.state, reason=ending.reason)
+        recorder.write(events.End(time=now, state=ending.state, reason=ending.reason))
 
 
 def _tell_what_changed(before: History, now: History, folder: Path) -> None:
@@ -110,12 +109,12 @@ def _tell_what_changed(before: History, now: History, folder: Path) -> None:
         changes.append(f"unfinished designs that are now ruled out: {', '.join(withdrawn)}")
     if changes:
         logger.info("The study has changed since it last ran:\n  %s", "\n  ".join(changes))
-    if before.versions and not is_recorded(before.evaluator):
+    if before.versions and not upgrade.has_digests(before.evaluator):
         logger.info(
             "An earlier release made the results so far, and recorded no versions of the "
             "evaluator's files. They are taken to have been as they are now."
         )
-    if warning := mixing_warning(now, shlex.quote(str(folder))):
+    if warning := version_warning(now, shlex.quote(str(folder))):
         logger.warning("%s", warning)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ctd.data.pareto import hypervolume, meets_thresholds, nondominated
 from ctd.problem.sampling import listing, unseen
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.wording import count
+from orchestrator.wording import count
 
 Answer = Literal["likely", "a little", "unlikely", "unknown"]
 

@@ -12,7 +12,7 @@ from rich.text import Text
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
 from orchestrator.views.terminal import progress_line, status_lines
-from orchestrator.views.wording import count, of_budget, printable, printable_lines
+from orchestrator.wording import count, of_budget, printable, printable_lines
 
 
 class Display(Protocol):

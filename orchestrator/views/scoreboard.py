@@ -14,7 +14,7 @@ import numpy as np
 from ctd import Spec
 from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
 from orchestrator.journal import History, Row
-from orchestrator.journal.values import LATER_KEYS
+from orchestrator.journal.upgrade import LATER_KEYS
 
 if TYPE_CHECKING:
     from ctd import Optimizer

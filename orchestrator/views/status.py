@@ -6,10 +6,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from orchestrator.journal import History, Row, Unfinished
-from orchestrator.journal.mixing import mixing_warning
-from orchestrator.journal.values import WAITING
+from orchestrator.journal.history import WAITING
+from orchestrator.journal.versions import version_warning
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.wording import count
+from orchestrator.wording import count
 
 # Evaluations and decisions change their cost as a run goes on, so only recent ones foretell.
 _RECENT = 30
@@ -144,7 +144,7 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
             Failures(cause, len(rows), rows[-1].trial.id, rows[-1].error or "", logs_of(rows[-1]))
             for cause, rows in failures_by_cause(history).items()
         ],
-        notes=[*filter(None, [mixing_warning(history)]), *history.notes],
+        notes=[*filter(None, [version_warning(history)]), *history.notes],
     )
 
 

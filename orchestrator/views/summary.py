@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orchestrator.journal import read_history
-from orchestrator.journal.mixing import mixing_warning
+from orchestrator.journal.versions import version_warning
 from orchestrator.views.front import (
     Picks,
     ReportedDesign,
@@ -22,7 +22,7 @@ from orchestrator.views.outlook import outlook
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
 from orchestrator.views.terminal import front_lines, print_lines
-from orchestrator.views.wording import count, duration, headline, printable, show
+from orchestrator.wording import count, duration, headline, printable, show
 
 _DESIGNS_SHOWN = 15
 _WIDTH_OF_A_LOG = 120
@@ -53,7 +53,7 @@ def _outcome(board: Scoreboard, folder: str | os.PathLike[str]) -> list[str]:
             for it, value in pairs
         )
         lines.append(f"Hypervolume {show(status.hypervolume)}, measured from {reference}.")
-    if warning := mixing_warning(board.history, shlex.quote(str(folder))):
+    if warning := version_warning(board.history, shlex.quote(str(folder))):
         lines.append(f"Warning: {printable(warning)}")
     return lines
 

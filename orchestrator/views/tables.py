@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from orchestrator.views.atomic import replace_file
+from orchestrator.file_systems import replace_file
 from orchestrator.views.front import ReportedDesign, as_built_names, reported_front
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.spreadsheet import to_csv

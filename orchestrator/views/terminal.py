@@ -10,7 +10,7 @@ from rich.text import Text
 from orchestrator.views.front import Picks, ReportedDesign, robust_legend
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import Status
-from orchestrator.views.wording import (
+from orchestrator.wording import (
     count,
     duration,
     estimate,

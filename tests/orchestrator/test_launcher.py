@@ -9,7 +9,7 @@ from scripted import make_study
 import orchestrator
 from orchestrator import launcher, views
 from orchestrator.journal import read_history
-from orchestrator.runtime.rules import Ending
+from orchestrator.runtime.stopping import Ending
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
-from orchestrator.views.atomic import replace_file
+from orchestrator.file_systems import replace_file
 
 FILE = "mlflow.json"
 

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-from orchestrator.journal.values import LATER_KEYS
+from orchestrator.journal.upgrade import LATER_KEYS
 from orchestrator.views.mlflow.keys import Keys, look_alike
 from orchestrator.views.scoreboard import Scoreboard
 

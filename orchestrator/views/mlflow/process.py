@@ -8,14 +8,14 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
+from orchestrator.file_systems import acquire
 from orchestrator.journal import Follower
-from orchestrator.journal.locks import acquire
 from orchestrator.views.mlflow.destination import DATABASE, WRITER_LOCK, Destination, sqlite_uri
 from orchestrator.views.mlflow.probe import obstacle
 from orchestrator.views.mlflow.refusals import NoLocks, check_locks, is_lasting
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.sidecar import Lifeline
-from orchestrator.views.wording import headline
+from orchestrator.wording import headline
 
 if TYPE_CHECKING:
     from orchestrator.views.mlflow.mirror import Mirror

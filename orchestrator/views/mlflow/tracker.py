@@ -6,7 +6,7 @@ import os
 from orchestrator.views.mlflow.destination import DATABASE, Destination, sqlite_uri
 from orchestrator.views.mlflow.probe import obstacle
 from orchestrator.views.sidecar import Message, Sidecar
-from orchestrator.views.wording import headline
+from orchestrator.wording import headline
 
 log = logging.getLogger("orchestrator")
 

@@ -7,10 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.file_systems import has_locks
+from orchestrator.file_systems import acquire, has_locks
 from orchestrator.journal import Follower, History
 from orchestrator.journal.folder import is_held
-from orchestrator.journal.locks import acquire
 from orchestrator.offline import keep_mlflow_offline
 from orchestrator.views.mlflow.bookmark import Bookmark, comparison
 from orchestrator.views.mlflow.database import is_damaged, scratch_folder

@@ -11,9 +11,9 @@ from scripted import Script
 from typer.testing import CliRunner
 
 from orchestrator.cli.app import build_app
-from orchestrator.journal import read_history, requests
-from orchestrator.journal.folder import hold
-from orchestrator.journal.mixing import older_results
+from orchestrator.journal import read_history
+from orchestrator.journal.folder import hold, post_request
+from orchestrator.journal.versions import older_results
 from orchestrator.views.scoreboard import Scoreboard
 
 
@@ -65,7 +65,7 @@ class TestAdd:
         assert "twice" in result.stderr and not project.history.unfinished
 
     def test_a_request_that_outlives_its_answer_is_not_taken_twice(self, project):
-        name = requests.post(project.out, {"add": [{"x": 0.5}]})
+        name = post_request(project.out, {"add": [{"x": 0.5}]})
         saved = shutil.copytree(project.out / ".requests", project.home / "saved")
         project.run()
         shutil.copytree(saved, project.out / ".requests", dirs_exist_ok=True)
@@ -76,8 +76,8 @@ class TestAdd:
 def test_a_live_run_takes_additions_and_withdrawals(tmp_path, batch):
     def meddle(point, call):
         if call == 8:
-            requests.post(tmp_path, {"add": [{"x": 0.5, "y": 0.5}, {"x": 2, "y": 0}]})
-            requests.post(tmp_path, {"forget": [1, 2]})
+            post_request(tmp_path, {"add": [{"x": 0.5, "y": 0.5}, {"x": 2, "y": 0}]})
+            post_request(tmp_path, {"forget": [1, 2]})
 
     script = Script(meddle)
     history = script.run(tmp_path, budget=10, workers=2, method="ctd", batch=batch)

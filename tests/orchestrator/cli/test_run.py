@@ -12,7 +12,7 @@ from orchestrator import launcher, views
 from orchestrator.cli.app import build_app
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.journal.folder import Stop, hold, requested_stop
-from orchestrator.runtime.rules import INTERRUPTION, Ending
+from orchestrator.runtime.stopping import INTERRUPTION, Ending
 from orchestrator.study import load_study
 
 

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
+from orchestrator import file_systems
 from orchestrator.errors import Refused
-from orchestrator.journal import locks
 from orchestrator.journal.folder import Stop, hold, is_held, request_stop, requested_stop, save_logs
 
 
@@ -14,7 +14,7 @@ def file_system(request, monkeypatch):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     if request.param == "no locks":
-        monkeypatch.setattr(locks.fcntl, "flock", unsupported)
+        monkeypatch.setattr(file_systems.fcntl, "flock", unsupported)
 
 
 def test_a_held_folder_turns_a_second_run_away(tmp_path, file_system):

@@ -11,11 +11,14 @@ import shutil
 import time
 from pathlib import Path
 
+import eventful_run
 import pytest
 
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.journal import read_history
-from orchestrator.journal.mixing import older_results
+from orchestrator.journal.events import Event
+from orchestrator.journal.versions import older_results
+from orchestrator.runtime.amend import submit
 from orchestrator.runtime.rereading import reread
 from orchestrator.study import load_study
 
@@ -27,6 +30,19 @@ def test_the_fixtures_have_every_documented_event():
     table = page[page.index("| event |") :].split("\n\n")[0].splitlines()[2:]
     lines = [it for path in HERE.glob("*/journal.jsonl") for it in path.read_text().splitlines()]
     assert {json.loads(line)["event"] for line in lines} == {row.split("`")[1] for row in table}
+
+
+def test_a_scripted_run_writes_the_entries_that_release_0_2_wrote(tmp_path):
+    released = (HERE / "eventful-run.jsonl").read_text().splitlines()
+    assert eventful_run.entries(tmp_path, submit) == [json.loads(line) for line in released]
+
+
+@pytest.mark.parametrize(
+    "journal", sorted(HERE.glob("*/journal.jsonl")), ids=lambda p: p.parent.name
+)
+def test_each_typed_event_gives_back_the_json_that_it_was_read_from(journal):
+    for entry in map(json.loads, journal.read_text().splitlines()):
+        assert Event.from_json(entry).to_json() == entry
 
 
 def test_format_2_reads_as_it_was_written():

@@ -10,8 +10,8 @@ import pytest
 
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.journal import Follower, JournalError, read_history
+from orchestrator.journal.file import FILE_NAME
 from orchestrator.journal.folder import hold
-from orchestrator.journal.records import FILE_NAME
 from orchestrator.study import load_study
 
 FIXTURE = Path(__file__).parent / "format-1"

@@ -9,13 +9,13 @@ import pytest
 
 from orchestrator.errors import Refused
 from orchestrator.journal import lease
+from orchestrator.journal.file import FILE_NAME, JournalWriter
 from orchestrator.journal.folder import hold, is_held
-from orchestrator.journal.records import FILE_NAME, JournalWriter
 
 ELSEWHERE = """\
 import fcntl, pathlib, socket, sys
 from orchestrator.journal import lease
-from orchestrator.journal.records import JournalWriter
+from orchestrator.journal.file import JournalWriter
 
 socket.gethostname = lambda: "node7"
 if sys.argv[2] == "unseen":

@@ -11,7 +11,7 @@ from scripted import CRASH, LOSS, Script, make_study, points, two_bowls
 from ctd import Optimizer
 from evaluators import Outcome
 from orchestrator.journal.folder import Stop
-from orchestrator.runtime.attempts import LOSS_LIMIT
+from orchestrator.runtime.retries import LOSS_LIMIT
 
 
 def random_durations(seed):

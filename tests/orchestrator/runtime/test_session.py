@@ -7,8 +7,8 @@ from scripted import CRASH, Script, points, two_bowls
 
 from orchestrator.errors import Refused
 from orchestrator.journal import Follower
+from orchestrator.journal.file import FILE_NAME
 from orchestrator.journal.folder import Stop
-from orchestrator.journal.records import FILE_NAME
 
 UNIT = {"low": 0, "high": 1}
 

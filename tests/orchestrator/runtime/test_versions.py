@@ -13,8 +13,7 @@ from scripted import Script, make_study, two_bowls
 from evaluators.spool.slot import Order, Spool
 from orchestrator.errors import Refused
 from orchestrator.executors.in_process import run_in_process
-from orchestrator.journal.mixing import older_results
-from orchestrator.journal.versions import differences, version_of
+from orchestrator.journal.versions import differences, older_results, version_of
 from orchestrator.study import StudyError, load_study
 
 UNIT = {"low": 0, "high": 1}

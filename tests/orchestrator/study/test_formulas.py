@@ -7,7 +7,7 @@ from decks import Project
 from typer.testing import CliRunner
 
 from orchestrator.cli.app import build_app
-from orchestrator.journal.mixing import older_results
+from orchestrator.journal.versions import older_results
 from orchestrator.study import StudyError, load_study
 from orchestrator.views.scoreboard import Scoreboard
 

@@ -1,4 +1,4 @@
-"""What the spool holds between two sessions: slots to remove, and attempts that still run."""
+"""The run's spool between two sessions: slots to remove, and batch jobs that still run."""
 
 import contextlib
 import logging
@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 
 def scheduler_of(history: History) -> dict | None:
+    """The `scheduler` of the run's study, if it has one."""
     return history.study["evaluator"].get("scheduler")
 
 
@@ -58,7 +59,7 @@ def sweep(folder: Path, history: History) -> None:
 
 
 def close_spool(folder: Path, history: History, *, cancel: bool) -> None:
-    """At the end of a session. Batch jobs go on, unless `cancel`; nothing else does."""
+    """End a session's attempts. Batch jobs go on, unless `cancel`."""
     sweep(folder, history)
     spool = Spool(spool_folder(folder, history.run_id))
     if not scheduler_of(history):

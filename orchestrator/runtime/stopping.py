@@ -1,25 +1,69 @@
-"""Reasons to start nothing more.
+"""When a run stops, and how it ends.
 
-Each is a function of the ledger, so a restarted driver sees the same one, and a result that
+Each reason is a function of the ledger, so a restarted driver sees the same one, and a result that
 arrives while the run winds down can lift it.
 """
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
+from orchestrator.wording import duration
 
-from ctd import Spec
-from ctd.data.pareto import hypervolume
-from ctd.problem.checks import suggestion
-from orchestrator.journal import Row
-from orchestrator.journal.ledger import Ledger
-from orchestrator.runtime.attempts import absent_outputs
-from orchestrator.runtime.rules import Ending, Rules
+if TYPE_CHECKING:  # the supervisor imports this module, and needs no optimiser
+    from ctd import Spec
+    from orchestrator.journal import Row
+    from orchestrator.journal.events import EndState
+    from orchestrator.journal.ledger import Ledger
+    from orchestrator.study import Study
 
 # When this many designs fail from the start, the simulator is broken, not the designs.
 OPENING_FAILURES = 10
+
+
+@dataclass(frozen=True)
+class LoopConfig:
+    """The part of a study that governs the loop."""
+
+    budget: int
+    seed: int
+    retries: int
+    batch: bool
+    wall_seconds: float | None
+    stall: int | None  # designs
+    stall_tolerance: float
+    reference_point: tuple[float, ...] | None  # a built-in problem's own
+    restarts: bool = False  # whether checkpoints pass from one attempt to the next
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        reference = study.reference_point
+        return cls(
+            budget=study.budget,
+            seed=study.seed,
+            retries=study.retries,
+            batch=study.batch,
+            wall_seconds=study.stop.wall_time,
+            stall=study.stop.stall,
+            stall_tolerance=study.stop.tolerance,
+            reference_point=None if reference is None else tuple(reference),
+            restarts=bool(study.record()["evaluator"]["restart"]),
+        )
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a session ends, and why."""
+
+    state: EndState
+    reason: str
+    study_at_fault: bool = False  # the study must be edited before the run can go on
+
+
+INTERRUPTION = Ending("interrupted", "It was asked to stop. The same command resumes it.")
 
 
 def completed(ledger: Ledger, reason: str, folder: Path) -> Ending:
@@ -30,13 +74,14 @@ def completed(ledger: Ledger, reason: str, folder: Path) -> Ending:
     return Ending("finished", reason)
 
 
-def budget_spent(ledger: Ledger, rules: Rules, folder: Path) -> Ending | None:
-    if ledger.spent < rules.budget:
+def budget_spent(ledger: Ledger, config: LoopConfig, folder: Path) -> Ending | None:
+    """The ending if the budget has no room left."""
+    if ledger.spent < config.budget:
         return None
-    reason = f"The budget of {rules.budget} designs is spent."
-    if ledger.spent > rules.budget:
+    reason = f"The budget of {config.budget} designs is spent."
+    if ledger.spent > config.budget:
         reason = (
-            f"The run already has {ledger.spent} designs, more than its budget of {rules.budget}. "
+            f"The run already has {ledger.spent} designs, more than its budget of {config.budget}. "
             f"To go on, give a budget above {ledger.spent}."
         )
     if queued := sum(design.trial.stage == "manual" for design in ledger.unfinished.values()):
@@ -44,18 +89,19 @@ def budget_spent(ledger: Ledger, rules: Rules, folder: Path) -> Ending | None:
     return completed(ledger, reason, folder)
 
 
-def out_of_time(ledger: Ledger, rules: Rules, now: float) -> Ending | None:
-    if rules.wall_seconds is None or now - ledger.sessions[-1].started < rules.wall_seconds:
+def out_of_time(ledger: Ledger, config: LoopConfig, now: float) -> Ending | None:
+    """The ending if the session has used up its wall time."""
+    if config.wall_seconds is None or now - ledger.sessions[-1].started < config.wall_seconds:
         return None
     return Ending(
         "finished",
-        f"The wall time of {_duration(rules.wall_seconds)} is up. "
+        f"The wall time of {duration(config.wall_seconds, as_in_study=True)} is up. "
         "The same command runs for as long again.",
     )
 
 
 def broken_simulator(ledger: Ledger, folder: Path) -> Ending | None:
-    """Whether the first designs of this session all failed.
+    """The ending if the first designs of this session all failed.
 
     First means first chosen. Failures tend to be quick, so the first to *finish* may all be
     failures while the other workers are hours into good evaluations.
@@ -76,7 +122,7 @@ def broken_simulator(ledger: Ledger, folder: Path) -> Ending | None:
 
 
 def misnamed_output(ledger: Ledger, spec: Spec) -> Ending | None:
-    """Whether an evaluation was set aside because it lacks an output that an expression names."""
+    """The ending if an evaluation was set aside for lacking an output that an expression names."""
     for design in ledger.unfinished.values():
         last = design.attempts[-1] if design.attempts else None
         if last and last.outputs is not None and last.session == len(ledger.sessions):
@@ -90,15 +136,23 @@ def misnamed_output(ledger: Ledger, spec: Spec) -> Ending | None:
     return None
 
 
+def absent_outputs(outputs: Mapping[str, Any], spec: Spec) -> list[str]:
+    """The outputs that the study needs and an evaluation did not name."""
+    return [name for name in spec.required_outputs if name not in outputs]
+
+
 def describe_unknown(name: str, outputs: Iterable[str], spec: Spec) -> str:
+    """Say which expression uses a name that is no output, and suggest the nearest."""
+    from ctd.problem.checks import suggestion
+
     user = spec.user_of(name)
     hint = suggestion(name, [*outputs, *spec.variable_names, *spec.scope.formulas])
     naming = f"The derived value {user!r}" if user else "A constraint"
     return f"{naming} names {name!r}, which is neither a variable nor an output; {hint}"
 
 
-def stalled(ledger: Ledger, rules: Rules, spec: Spec) -> Ending | None:
-    """Whether the latest designs added next to no hypervolume.
+def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
+    """The ending if the latest designs added next to no hypervolume.
 
     Only designs that were chosen to widen the front count: stage 1 aims at a single point.
     """
@@ -107,21 +161,21 @@ def stalled(ledger: Ledger, rules: Rules, spec: Spec) -> Ending | None:
         for index, row in enumerate(ledger.rows)
         if row.trial.stage in ("diversify", "search") and row.is_spent
     ]
-    if rules.stall is None or len(widening) < rules.stall:
+    if config.stall is None or len(widening) < config.stall:
         return None
     results = [outputs for _, outputs in _results(ledger.rows, spec)]
     if not results:
         return None
-    reference = spec.reporting_reference(results[: spec.initial_size], rules.reference_point)
-    before = _hypervolume(ledger.rows[: widening[-rules.stall]], spec, reference)
+    reference = spec.reporting_reference(results[: spec.initial_size], config.reference_point)
+    before = _hypervolume(ledger.rows[: widening[-config.stall]], spec, reference)
     after = _hypervolume(ledger.rows, spec, reference)
-    if before == 0 or after - before > rules.stall_tolerance * before:
+    if before == 0 or after - before > config.stall_tolerance * before:
         return None
     return Ending(
         "finished",
-        f"The hypervolume has stalled: the last {rules.stall} designs added "
+        f"The hypervolume has stalled: the last {config.stall} designs added "
         f"{100 * (after - before) / before:.2g}%, and the study's `stop` asks for more than "
-        f"{100 * rules.stall_tolerance:.2g}%.",
+        f"{100 * config.stall_tolerance:.2g}%.",
     )
 
 
@@ -132,7 +186,11 @@ def _results(rows: list[Row], spec: Spec) -> list[tuple[dict[str, Any], dict[str
     return [(point, outputs) for point, outputs in found if spec.is_usable(outputs)]
 
 
-def _hypervolume(rows: list[Row], spec: Spec, reference: np.ndarray) -> float:
+def _hypervolume(rows: list[Row], spec: Spec, reference: Any) -> float:
+    import numpy as np
+
+    from ctd.data.pareto import hypervolume
+
     values = [spec.minimised(it) for point, it in _results(rows, spec) if spec.counts(point, it)]
     return hypervolume(np.array(values), reference) if values else 0.0
 
@@ -141,10 +199,3 @@ def _quote(row: Row, folder: Path) -> str:
     logs = row.attempts[-1].logs
     where = f"\nIts logs are in {folder / logs}." if logs else ""
     return f"Design {row.trial.id} ended with:\n{row.error}{where}"
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("d", 86400), ("h", 3600), ("m", 60)):
-        if seconds >= length and seconds % length == 0:
-            return f"{seconds / length:g}{unit}"
-    return f"{seconds:g}s"

@@ -9,9 +9,9 @@ from typing import Any
 
 from ctd import Spec, Trial
 from orchestrator.errors import Refused
-from orchestrator.journal import read_history, requests
-from orchestrator.journal.folder import hold, is_held
-from orchestrator.journal.records import FORMAT
+from orchestrator.journal import events, read_history
+from orchestrator.journal.folder import hold, is_held, post_request, request_file, waiting_requests
+from orchestrator.journal.upgrade import FORMAT
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.study.fitting import fitted
 
@@ -27,11 +27,11 @@ def submit(folder: Path, request: dict[str, Any], spec: Spec) -> str:
     If a live run is too busy to answer, the request stays in the folder until it does.
     """
     try:
-        name = requests.post(folder, request)
+        name = post_request(folder, request)
     except OSError as error:
         raise Refused(f"Cannot write into {folder}: {error.strerror}.") from None
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    while requests.is_waiting(folder, name) and time.monotonic() < deadline:
+    while request_file(folder, name).exists() and time.monotonic() < deadline:
         if is_held(folder):
             time.sleep(0.1)
             continue
@@ -44,40 +44,41 @@ def submit(folder: Path, request: dict[str, Any], spec: Spec) -> str:
 
 @contextlib.contextmanager
 def amending(folder: Path) -> Iterator[Recorder]:
-    """The journal of a run that is not going on."""
+    """Hold the folder of a run that is not going on, and open its journal."""
     with hold(folder), contextlib.closing(Recorder(folder)) as recorder:
         if recorder.ledger.format < FORMAT:
             # An older release would skip what follows, and show forgotten results on the front.
-            recorder.write("start", format=FORMAT)
+            recorder.write(events.Start(format=FORMAT))
         yield recorder
 
 
 def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
     """Journal the waiting requests, each once whatever is killed when. True if there were any."""
     ledger, taken = recorder.ledger, False
-    for name, request in requests.waiting(recorder.folder):
+    for name, request in waiting_requests(recorder.folder):
         if name not in ledger.answered:
             if "forget" in request:
                 open_ids = {n for n, it in ledger.unfinished.items() if not (live and it.running)}
                 open_ids |= {row.trial.id for row in ledger.rows if row.trial.status != "forgotten"}
                 ids = [number for number in request["forget"] if number in open_ids]
-                recorder.write("forget", ids=ids, request=name)
+                recorder.write(events.Forget(ids=ids, request=name))
             else:
                 points = list(_admitted(request["add"], spec, ledger.study))
                 trials = [Trial(n, p, "manual") for n, p in enumerate(points, ledger.next_id)]
-                recorder.write("add", trials=[trial.to_dict() for trial in trials], request=name)
+                recorder.write(events.Add(trials=trials, request=name))
             taken = True
-        requests.remove(recorder.folder, name)
+        with contextlib.suppress(OSError):  # the journal knows that it has been answered
+            request_file(recorder.folder, name).unlink()
     return taken
 
 
 def _admitted(
     points: list[dict[str, Any]], spec: Spec, study: Mapping[str, Any]
 ) -> Iterator[dict[str, Any]]:
-    """The study may have been edited since the request was left."""
+    """The points that the study allows. It may have been edited since the request was left."""
     for point in points:
         with contextlib.suppress(ValueError):
             if spec.admits(design := spec.completed(point)):
-                yield fitted(design, spec, study["evaluator"].get("widths", {}))
+                yield fitted(design, spec, study["evaluator"]["widths"])
                 continue
         logger.warning("The added design %s is left out: the study now rules it out.", point)

@@ -1,15 +1,13 @@
-"""What follows from an attempt: a result, or another attempt and when."""
+"""What follows from an attempt: a result or another attempt, and when and on which worker."""
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ctd import Spec
-from evaluators import Outcome
-from orchestrator.journal import Unfinished
-from orchestrator.journal.values import INTERRUPTED, LOST, PREEMPTED, WAITING
-from orchestrator.runtime.jobs import Job
+from orchestrator.journal import Attempt, Unfinished
+from orchestrator.journal.history import INTERRUPTED, LOST, PREEMPTED, WAITING
+from orchestrator.runtime.executor import Job, Worker
 
 # A design that keeps taking its worker down with it, by exhausting a node's memory say.
 LOSS_LIMIT = 5
@@ -22,20 +20,20 @@ _LONGEST_PAUSE_SECONDS = 60.0
 
 
 def job_for(design: Unfinished, attempt: int, study_seed: int) -> Job:
-    """Every attempt at a design has the same seed, so an interruption changes no result."""
+    """The job for an attempt. All attempts at a design have one seed, so a retry is the same."""
     digest = hashlib.sha256(f"{study_seed}/{design.trial.id}".encode()).digest()
     seed = int.from_bytes(digest[:4]) >> 1  # fits the signed 32 bits of Fortran and C
     began_on = design.running.host if design.running and design.running.adoption else None
     return Job(design.trial.id, attempt, dict(design.trial.point), seed, began_on)
 
 
-def deserves_another(design: Unfinished, outcome: Outcome, retries: int) -> bool:
-    """Whether to try again after the running attempt has ended in `outcome`, a failure."""
-    if limit := BLAMELESS.get(outcome.cause or ""):
-        return sum(attempt.cause == outcome.cause for attempt in design.attempts) + 1 < limit
-    if outcome.cause in (WAITING, INTERRUPTED):
+def deserves_another(design: Unfinished, cause: str | None, retries: int) -> bool:
+    """Whether to try again after the running attempt has failed for `cause`."""
+    if limit := BLAMELESS.get(cause or ""):
+        return sum(attempt.cause == cause for attempt in design.attempts) + 1 < limit
+    if cause in (WAITING, INTERRUPTED):
         return True
-    return outcome.retryable and _faults(design) < retries
+    return _faults(design) < retries
 
 
 def ready_at(design: Unfinished) -> float:
@@ -58,13 +56,22 @@ def has_waited(design: Unfinished) -> bool:
     return next((attempt.cause == WAITING for attempt in ended), False)
 
 
-def storable(outputs: Mapping[str, Any]) -> dict[str, Any]:
-    """The outputs without the numbers that JSON cannot hold."""
-    return {name: _finite(value) for name, value in outputs.items()}
+def holder(attempt: Attempt) -> Worker:
+    """The worker that looks after an attempt."""
+    return Worker(attempt.worker, attempt.worker_host or attempt.host, attempt.pid)
 
 
-def absent_outputs(outputs: Mapping[str, Any], spec: Spec) -> list[str]:
-    return [name for name in spec.required_outputs if name not in outputs]
+def orphan_of(design: Unfinished) -> Attempt | None:
+    """The design's last attempt, if that has lost its worker and may be adopted."""
+    return design.attempts[-1] if design.attempts and design.attempts[-1].orphaned else None
+
+
+def choose_worker(design: Unfinished, idle: Sequence[Worker], *, stay: bool) -> Worker:
+    """An idle worker on a host where the design has not failed, or with `stay` on its last."""
+    if stay and design.attempts:
+        return min(idle, key=lambda worker: worker.host != design.attempts[-1].host)
+    tried = {attempt.host for attempt in design.attempts}
+    return min(idle, key=lambda worker: worker.host in tried)
 
 
 def _faults(design: Unfinished) -> int:
@@ -73,11 +80,3 @@ def _faults(design: Unfinished) -> int:
 
 def _is_fault(cause: str | None, outputs: Mapping[str, Any] | None) -> bool:
     return cause not in (None, INTERRUPTED, WAITING, *BLAMELESS) and outputs is None
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator.errors import JournalError, Refused
-from orchestrator.journal import records as journal
-from orchestrator.journal.records import FILE_NAME, JournalReader, JournalWriter
+from orchestrator.journal import file as journal
+from orchestrator.journal.file import FILE_NAME, JournalReader, JournalWriter
 
 values = st.recursive(
     st.none()

@@ -1,4 +1,4 @@
-"""The values of a run's history. Times are seconds since the epoch, on the driver's clock."""
+"""A run's history, for the views. Times are seconds since the epoch, on the driver's clock."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Final, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from ctd import Trial
+    from orchestrator.journal.events import EndState
     from orchestrator.journal.versions import Version
 
-EndState = Literal["finished", "interrupted", "failed"]
 State = Literal["running", "finished", "interrupted", "failed", "killed"]
 
 # Causes that say nothing about the design, and so use up none of its retries.
@@ -18,8 +18,6 @@ LOST: Final = "lost"  # its worker or node died
 INTERRUPTED: Final = "interrupted"  # the run was stopped or killed
 PREEMPTED: Final = "preempted"  # the scheduler took its nodes away
 WAITING: Final = "waiting"  # `wait_if` held: no licence was free, say
-
-LATER_KEYS = ("derived", "errors", "robust")  # of a study, which the first release's records lack
 
 
 class Adoption(NamedTuple):
@@ -56,6 +54,7 @@ class Attempt:
 
     @property
     def last_session(self) -> int:
+        """The latest session that looked after it."""
         return self.adoption.session if self.adoption else self.session
 
 
@@ -132,10 +131,12 @@ class History:
 
     @property
     def session(self) -> Session:
+        """The latest session."""
         return self.sessions[-1]
 
     @property
     def state(self) -> State:
+        """How the latest session stands: `killed` if it has no end and no process."""
         return self.session.state or ("running" if self.held else "killed")
 
     @property

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.views.wording import duration, estimate, headline, printable
+from orchestrator.wording import duration, estimate, headline, printable
 
 
 @given(st.text(st.characters()))

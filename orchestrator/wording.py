@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 # Control codes drive a terminal, direction overrides reorder what it shows, and lone
 # surrogates cannot be encoded.
@@ -47,6 +48,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed(items: Sequence[object], most: int = 6) -> str:
+    """Return the first items with commas between them, and the number of the others."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
 def of_budget(spent: int, budget: int | None, words: str) -> str:
     """Return "12 of 16 evaluations". A run that was once given a larger budget may have more."""
     if budget and spent > budget:
@@ -54,8 +61,12 @@ def of_budget(spent: int, budget: int | None, words: str) -> str:
     return f"{spent} of {budget} {words}" if budget else f"{spent} {words}"
 
 
-def duration(seconds: float) -> str:
-    """Return a span of time in its two largest units."""
+def duration(seconds: float, *, as_in_study: bool = False) -> str:
+    """Return a span of time in its two largest units, or as a study file has it: `48h`."""
+    if as_in_study:
+        units = {"d": 86400, "h": 3600, "m": 60}
+        unit = next((name for name in units if seconds and seconds % units[name] == 0), "s")
+        return f"{seconds / units.get(unit, 1):g}{unit}"
     if seconds < 9.95:
         return f"{seconds:.1f} s"
     minutes, second = divmod(round(seconds), 60)

@@ -1,26 +1,21 @@
-"""The journal: a run's only record, as append-only JSON Lines with one writer.
+"""The journal's file: append-only JSON Lines with one writer. An entry is one line's object.
 
-An entry is a JSON object with ``event`` and ``time``; docs/run-folder.md lists the events.
 A crash can damage only the last line, because each line is synced before the next is written.
 """
 
 import contextlib
 import errno
 import json
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Self
 
 from orchestrator.errors import JournalError, Refused
-from orchestrator.journal.locks import acquire
+from orchestrator.file_systems import acquire
 
-# Format 2 adds events that change earlier results. A format 1 journal is a valid one without them.
-FORMAT = 2
 FILE_NAME = "journal.jsonl"
-
-Entry = dict[str, Any]
 
 # A writer that was just killed can take a moment to let go of its lock.
 _LOCK_SECONDS = 30.0
@@ -35,7 +30,7 @@ class JournalReader:
         self.line = 0  # the line of the latest entry, from 1
         self._newlines = 0
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[dict[str, Any]]:
         """The entries added since the last call. A damaged last line is left unread."""
         try:
             with self.path.open("rb") as file:
@@ -83,7 +78,7 @@ class JournalWriter:
             self.close()
             raise
 
-    def append(self, entry: Entry) -> Entry:
+    def append(self, entry: dict[str, Any]) -> dict[str, Any]:
         """Write and sync an entry, and return it as a reader will see it.
 
         After an OSError, such as a full disk, the journal is as it was and can be used again.
@@ -111,16 +106,23 @@ class JournalWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
 
-def _parse(line: bytes) -> Entry | None:
+def plain(value: Any) -> Any:
+    """Return a value in the types that JSON holds. NaN and infinity become None."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _parse(line: bytes) -> dict[str, Any] | None:
     try:
         entry = json.loads(line)
     except (ValueError, RecursionError):

@@ -1,0 +1,199 @@
+"""The journal's events: one class for each, whose fields are the keys of its JSON.
+
+A field that defaults to None is left out of the JSON while it is None. docs/run-folder.md says
+what each field holds.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal, dataclass_transform
+
+from ctd import Trial
+
+EndState = Literal["finished", "interrupted", "failed"]
+
+_BY_NAME: dict[str, type["Event"]] = {}
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class _Frozen:
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
+
+
+class Event(_Frozen):
+    """One line of the journal. An event that this version does not know is read as this class."""
+
+    event: ClassVar[str] = ""  # the name in the JSON: the class's, in lower case
+    time: float = 0.0  # seconds since the epoch; the recorder sets it
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.event = cls.__name__.lower()
+        _BY_NAME[cls.event] = cls
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the event as the journal holds it."""
+        entry = {"event": self.event}
+        for field in fields(self):  # type: ignore[arg-type]
+            if (value := getattr(self, field.name)) is not None or field.default is not None:
+                entry[field.name] = _converted(field.name, value, Trial.to_dict)
+        return entry
+
+    @staticmethod
+    def from_json(entry: Mapping[str, Any]) -> "Event":
+        """Return the event of a line in today's format. Keys that it does not know are ignored."""
+        kind = _BY_NAME.get(entry["event"], Event)
+        known = entry.keys() & kind.__dataclass_fields__.keys() - {"event"}  # type: ignore[attr-defined]
+        values = {key: _converted(key, entry[key], Trial.from_dict) for key in known}
+        return kind(**values | {"time": entry["time"]})
+
+
+def _converted(key: str, value: Any, convert: Any) -> Any:
+    if key == "trials":
+        return [convert(trial) for trial in value]
+    return convert(value) if key == "trial" else value
+
+
+# A session
+
+
+class Start(Event):
+    """A `ctd run` began a session. With only a `format`, an amendment raised the format."""
+
+    format: int
+    run_id: str | None = None
+    host: str | None = None
+    pid: int | None = None
+    versions: Mapping[str, str] | None = None
+    study: dict[str, Any] | None = None
+    previous: Mapping[str, Any] | None = None
+
+
+class Driver(Event):
+    """A driver took over."""
+
+
+class Workers(Event):
+    """The number of workers changed."""
+
+    count: int
+
+
+class Notes(Event):
+    """The optimiser's warnings changed."""
+
+    notes: Sequence[str]
+
+
+class Stopping(Event):
+    """Nothing new starts. Without a reason, that was lifted."""
+
+    reason: str | None
+
+
+class End(Event):
+    """The session ended."""
+
+    state: EndState
+    reason: str
+
+
+# A design
+
+
+class Import(Event):
+    """A row of the study's `data` became a result."""
+
+    trial: Trial
+    origin: str
+    error: str | None
+
+
+class Ask(Event):
+    """The optimiser chose a design."""
+
+    trial: Trial
+    memory: Any
+    seconds: float
+
+
+class Withdraw(Event):
+    """An edit of the study ruled out an unfinished design."""
+
+    id: int
+
+
+class Dispatch(Event):
+    """An attempt began."""
+
+    id: int
+    attempt: int
+    worker: int
+    host: str
+    pid: int
+
+
+class Adopt(Dispatch):
+    """Another worker took over an attempt that may still be running."""
+
+
+class Job(Event):
+    """The state of an attempt's batch job changed."""
+
+    id: int
+    name: str
+    job: str | None
+    state: str
+    host: str | None
+
+
+class Setback(Event):
+    """An attempt failed, and its design is still open."""
+
+    id: int
+    attempt: int
+    seconds: float | None
+    logs: str | None
+    outputs: dict[str, Any] | None = None
+    error: str | None = None
+    cause: str | None = None
+    edited: Mapping[str, str] | None = None
+    ended: float | None = None
+    orphaned: bool | None = None
+
+
+class Result(Setback):
+    """An attempt ended, and its design is finished."""
+
+    status: Literal["ok", "failed"]
+    blamed: bool | None = None
+    evaluator: str | None = None
+
+
+# A user's changes
+
+
+class Amendment(Event):
+    """A change that may come long after a session was killed, and so is no sign of its life."""
+
+
+class Add(Amendment):
+    """`ctd add` queued designs."""
+
+    trials: Sequence[Trial]
+    request: str
+
+
+class Forget(Amendment):
+    """`ctd forget` withdrew designs."""
+
+    ids: Sequence[int]
+    request: str
+
+
+class Reread(Amendment):
+    """Results have new outputs."""
+
+    results: Sequence[Mapping[str, Any]]
+    reading: Mapping[str, str] | None = None
