@@ -1,6 +1,7 @@
 """Import paths and names of earlier releases, for `ctd_names.moved`. Nothing here uses them."""
 
 MODULES: dict[str, str | tuple[str, ...]] = {
+    "orchestrator.executors.ray.stations": "orchestrator.executors.ray.backends",
     "orchestrator.history": "orchestrator.journal",
     "orchestrator.tracking": "orchestrator.views.mlflow",
     "orchestrator.journal.follower": "orchestrator.journal.ledger",
@@ -26,7 +27,17 @@ MODULES: dict[str, str | tuple[str, ...]] = {
     "orchestrator.views.atomic": ("orchestrator.file_systems",),
     "orchestrator.views.wording": "orchestrator.wording",
 }
+_RAY = "orchestrator.executors.ray"
 NAMES: dict[str, str] = {
+    f"{_RAY}.backends:BatchStation": f"{_RAY}.backends:SchedulerBackend",
+    f"{_RAY}.backends:Envoy": f"{_RAY}.backends:AdopterActor",
+    f"{_RAY}.backends:LocalStation": f"{_RAY}.backends:LocalBackend",
+    f"{_RAY}.backends:Station": f"{_RAY}.backends:Backend",
+    f"{_RAY}.driver:Feedback": f"{_RAY}.driver:DriverState",
+    f"{_RAY}.executor:Crew": f"{_RAY}.executor:WorkerSet",
+    f"{_RAY}.plan:Briefing": f"{_RAY}.plan:WorkerConfig",
+    f"{_RAY}.shipping:Piece": f"{_RAY}.shipping:FileChunk",
+    f"{_RAY}.supervisor:LauncherLine": f"{_RAY}.supervisor:LauncherConnection",
     "orchestrator.runtime:run_in_process": "orchestrator.executors.in_process:run_in_process",
     "orchestrator.journal.requests:post": "orchestrator.journal.folder:post_request",
     "orchestrator.journal.requests:waiting": "orchestrator.journal.folder:waiting_requests",

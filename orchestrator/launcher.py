@@ -17,7 +17,7 @@ from evaluators.process.identity import ProcessId
 from evaluators.spool.slot import Spool
 from orchestrator import views
 from orchestrator.errors import JournalError, Refused, RunFailed
-from orchestrator.executors.ray.plan import Briefing, Plan, Target
+from orchestrator.executors.ray.plan import Plan, Target, WorkerConfig
 from orchestrator.executors.ray.process import run_on_ray
 from orchestrator.executors.ray.target import check_lasting, choose_target
 from orchestrator.journal import Follower, read_history
@@ -86,7 +86,7 @@ def launch(
 ) -> Ending:
     """Run one session to its end, and bring the views level with it."""
     check_lasting(folder)
-    pieces = study.parcel()
+    user_code = study.parcel()
     following = views.follow(
         folder,
         tracking_uri=study.tracking.uri,
@@ -102,8 +102,8 @@ def launch(
         spool.sweep(folder, ledger.history(held=True))
         for warning in study.warnings:
             logger.warning("%s", warning)
-        plan = _plan(study, pieces, folder, target, ledger)
-        plan.briefing.spool.mark(plan.briefing.launcher)
+        plan = _plan(study, user_code, folder, target, ledger)
+        plan.worker_config.spool.mark(plan.worker_config.launcher)
         ending = budget_spent(ledger, plan.rules, folder) or run_on_ray(plan, interrupts.stop)
         with contextlib.suppress(JournalError):  # which the next line reports
             history = read_history(folder)
@@ -116,10 +116,10 @@ def launch(
     return ending
 
 
-def _plan(study: Study, pieces: Pickled, folder: Path, target: Target, ledger: Ledger) -> Plan:
+def _plan(study: Study, user_code: Pickled, folder: Path, target: Target, ledger: Ledger) -> Plan:
     resources = study.resources
     gpus = {"GPU": resources.gpus} if resources.gpus else {}
-    briefing = Briefing(
+    config = WorkerConfig(
         evaluator=cloudpickle.dumps(study.build_evaluator()),
         spool=Spool(spool_folder(folder, ledger.run_id)),
         launcher=ProcessId.current(),
@@ -133,12 +133,12 @@ def _plan(study: Study, pieces: Pickled, folder: Path, target: Target, ledger: L
         remaining=study.budget - ledger.spent,
         workers=study.workers,
         resources={"CPU": resources.cpus * resources.tasks, **gpus, **resources.custom},
-        briefing=briefing,
-        pieces=pieces,
+        worker_config=config,
+        user_code=user_code,
         source=study.folder.absolute(),
         files=() if target.address is None else tuple(map(str, study.shipped_files())),
     )
-    if briefing.batch is None:
+    if config.batch is None:
         return plan
     # The scheduler finds the cores. One actor beside the run folder watches all of the jobs.
     seats = int(study.workers)

@@ -20,13 +20,13 @@ EMBEDDED_RAY_ENVIRONMENT = {**RAY_ENVIRONMENT, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTE
 
 
 def keep_mlflow_offline() -> None:
-    """Call before importing MLflow."""
+    """Switch off MLflow's outside contacts. It must be called before MLflow is imported."""
     os.environ.update(MLFLOW_ENVIRONMENT)
 
 
 @contextlib.contextmanager
 def ray_on_loopback() -> Iterator[None]:
-    """A Ray that is started in this block listens on loopback only, and contacts no one."""
+    """Make a Ray that is started in this block listen on loopback only, and contact no one."""
     os.environ.update(EMBEDDED_RAY_ENVIRONMENT)
     try:
         from ray._private import ray_constants
@@ -45,7 +45,7 @@ def ray_on_loopback() -> Iterator[None]:
 
 @contextlib.contextmanager
 def without_api_server() -> Iterator[None]:
-    """A head that is started in this block has no API server, which a run does not need.
+    """Leave the API server, which a run does not need, out of a head started in this block.
 
     The server asks the cloud metadata address which provider it is on, even with the dashboard
     and statistics off, and has no switch for that.

@@ -34,6 +34,8 @@ class JobStatus(NamedTuple):
 
 
 class BatchJob:
+    """One attempt's job, as its slot and the scheduler's listings have shown it so far."""
+
     def __init__(self, slot: Slot, scheduler: Scheduler) -> None:
         self.slot = slot
         self._scheduler = scheduler
@@ -50,6 +52,7 @@ class BatchJob:
         self._failed_at: float | None = None  # when the simulator's own failure was first seen
 
     def submit(self, evaluator: bytes, needs: Needs) -> None:
+        """Write the job's files and run the submit command, or raise SchedulerError."""
         path = self.slot.path
         (path / "evaluator").write_bytes(evaluator)
         command = shlex.join(runner_command("job", str(path), uuid.uuid4().hex))
@@ -103,9 +106,10 @@ class BatchJob:
         return JobStatus(self.name, self.id, state, self._host, trouble or self._silence())
 
     def _silence(self) -> str | None:
-        """Grid Engine lists a job on a dead node as running until someone deletes it.
+        """A warning, if the job has started but its heartbeat has stopped.
 
-        It may only be suspended or cut off, so its days of work are not given up.
+        Grid Engine lists a job on a dead node as running until someone deletes it. But the job
+        may only be suspended or cut off, so its days of work are not given up.
         """
         if not self.has_started or time.monotonic() - self._last_beat < _SILENCE_SECONDS:
             return None

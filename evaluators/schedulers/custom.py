@@ -15,7 +15,10 @@ _USUAL_ID = r"(?<![\w.-])\d[\w.-]*(?<!\.)"
 
 @dataclass(frozen=True)
 class CustomScheduler:
-    """A job is alive while `status` prints a line that starts with its id or holds its name."""
+    """A scheduler that the study describes by its submit, status and cancel commands.
+
+    A job is alive while `status` prints a line that starts with its id or holds its name.
+    """
 
     submit: tuple[str, ...]
     status: tuple[str, ...]
@@ -66,13 +69,13 @@ class CustomScheduler:
 
 
 def _short(job: str) -> str:
-    """PBS cuts the server's name after the number short in its listing."""
+    """An id without its server's name, which PBS cuts short in its listing."""
     number = job.partition(".")[0]
     return number if _NUMBER.fullmatch(number) else job
 
 
 def _filled(command: Sequence[str], values: Mapping[str, Any], last: str = "") -> list[str]:
-    """The value named `last` is added at the end of a command that does not place it."""
+    """The command with its values, and the one named `last` at its end if not placed."""
     values = {"user": user_name(), **values}
     used = {name for argument in command for name in check(argument, values)}
     filled = [render(argument, values) for argument in command]

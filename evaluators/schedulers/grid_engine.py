@@ -10,7 +10,7 @@ from evaluators.schedulers.scheduler import Listed, Phase, SchedulerError, Submi
 
 @dataclass(frozen=True)
 class GridEngine:
-    """A job of several cores needs a parallel environment, which each site names for itself."""
+    """The scheduler `sge`. A job of several cores needs the site's parallel environment."""
 
     options: tuple[str, ...] = ()
     parallel_environment: str | None = None

@@ -56,6 +56,8 @@ class _Watched:
 
 
 class JobQueue:
+    """The jobs of one run. `evaluator` is the pickle that each of them loads."""
+
     def __init__(self, batch: Batch, evaluator: bytes) -> None:
         self._batch, self._evaluator = batch, evaluator
         self._watched: dict[str, _Watched] = {}
@@ -71,7 +73,7 @@ class JobQueue:
         self._thread.start()
 
     def submit(self, slot: Slot, order: Order, tell: Tell) -> None:
-        """`tell` gets each change of the job's status, and at last its outcome."""
+        """Queue a job. `tell` gets each change of its status, and at last its outcome."""
         slot.open(order)
         self._add(_Watched(BatchJob(slot, self._batch.scheduler), tell, queued=False))
 
@@ -170,6 +172,7 @@ class JobQueue:
             each.report(trouble)
 
     def _judge(self, watched: _Watched, failure: Outcome) -> Outcome:
+        """The failure as the run is to take it, given what became of the other jobs."""
         job = watched.job
         if failure.cause in ("lost", "preempted") and job.slot.is_cancelled():
             return replace(GONE, files=failure.files)  # by `ctd stop --now`
@@ -222,6 +225,7 @@ def run_one_job(batch: Batch, evaluator: bytes, slot: Slot, order: Order) -> Out
 
 
 def list_jobs(scheduler: Scheduler, jobs: Iterable[BatchJob]) -> dict[str, Listed]:
+    """Those of the jobs that the scheduler lists, by name."""
     return scheduler.find(call(scheduler.status_command()), {job.name: job.id for job in jobs})
 
 

@@ -13,12 +13,20 @@ from typing import Literal, NamedTuple, Protocol
 COMMAND_SECONDS = 180.0
 
 Phase = Literal["queued", "running", "stuck", "ended", "preempted", "timeout", "memory"]
-"""A stuck job will never start. The last three have ended, and say why."""
+"""Where a job stands. A stuck one will never start. The last three have ended, and say why."""
 
 
 @dataclass(frozen=True)
 class Needs:
-    """What each job asks for. `cpus` is for each task, and `gpus` for each node."""
+    """What each job asks for.
+
+    Attributes:
+        nodes: The number of nodes.
+        tasks: The number of MPI ranks, on all nodes together.
+        cpus: The cores of each task.
+        gpus: The GPUs of each node.
+        timeout: The evaluator's own time limit in seconds, if it has one.
+    """
 
     nodes: int = 1
     tasks: int = 1
@@ -34,18 +42,33 @@ class Needs:
 
 @dataclass(frozen=True)
 class Submission:
+    """A job that is to be queued.
+
+    Attributes:
+        name: The name to give it, by which it is sought if its id gets lost.
+        script: The shell script to run. The submit command starts in its folder.
+        log: The file, beside the script, for the job's output and the scheduler's messages.
+        needs: What it asks for.
+    """
+
     name: str
     script: Path
-    log: Path  # beside the script
+    log: Path
     needs: Needs
 
 
 class Listed(NamedTuple):
-    """A job as the scheduler shows it."""
+    """A job as the scheduler shows it.
+
+    Attributes:
+        id: The scheduler's id, as `cancel_commands` takes it.
+        phase: What the state means for the run.
+        state: The state in the scheduler's own words, which the user is shown.
+    """
 
     id: str
     phase: Phase
-    state: str  # in the scheduler's own words
+    state: str
 
 
 class SchedulerError(Exception):
@@ -53,21 +76,40 @@ class SchedulerError(Exception):
 
 
 class Scheduler(Protocol):
-    def submit_command(self, job: Submission) -> list[str]: ...
+    """A batch system, as command lines and as the reading of what they print.
+
+    It runs nothing itself. It must be picklable, since a worker process submits the jobs.
+    """
+
+    def submit_command(self, job: Submission) -> list[str]:
+        """The command that queues `job` and prints its id."""
 
     def job_id(self, printed: str) -> str | None:
-        """The id in what the submit command printed."""
+        """The id in the text that the submit command `printed`, or None if there is none."""
 
     def status_command(self) -> list[str]:
-        """One command for all of this user's jobs."""
+        """The one command that lists all of this user's jobs."""
 
     def find(self, printed: str, jobs: Mapping[str, str | None]) -> dict[str, Listed]:
-        """Those of the jobs, given as name and id if known, that the status command printed."""
+        """Read a listing.
 
-    def cancel_commands(self, ids: Sequence[str]) -> list[list[str]]: ...
+        Args:
+            printed: What the status command printed.
+            jobs: The name of each job that is sought, with its id if that is known.
+
+        Returns:
+            Those of the jobs that are listed, by name. Any other is taken to have ended.
+
+        Raises:
+            SchedulerError: If the text is no listing, so that no job is taken to have ended.
+        """
+
+    def cancel_commands(self, ids: Sequence[str]) -> list[list[str]]:
+        """The commands that cancel the jobs with these `ids`."""
 
 
 def user_name() -> str:
+    """The user's login name, or else their number."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
@@ -104,7 +146,7 @@ def call(command: Sequence[str], *, folder: Path | None = None, record: Path | N
 
 
 def _environment() -> dict[str, str]:
-    """The user's, which the job inherits, less what Ray or an enclosing job has added to it.
+    """The user's environment, which a job inherits, less what Ray or an enclosing job added.
 
     SQUEUE_PARTITION and its like would hide jobs from the listing.
     """

@@ -26,6 +26,8 @@ _PLAIN_REASONS = ("None", "Priority", "Resources", "")
 
 @dataclass(frozen=True)
 class Slurm:
+    """The scheduler `slurm`. `options` are further arguments of sbatch."""
+
     options: tuple[str, ...] = ()
 
     def submit_command(self, job: Submission) -> list[str]:
@@ -71,5 +73,5 @@ class Slurm:
 
 
 def _literal(path: str) -> str:
-    """Slurm expands a % in a file's name, unless the name holds a backslash."""
+    """The path as sbatch takes it. It expands a %, unless the path holds a backslash."""
     return path.replace("\\", "\\\\") if "\\" in path else path.replace("%", "%%")

@@ -20,6 +20,8 @@ _COMMAND_SECONDS = 90.0
 
 @dataclass(frozen=True)
 class Allocation:
+    """A Slurm job and its nodes. Its methods ask Slurm, and raise RunFailed if that fails."""
+
     job: str
     node: str  # this one
     others: tuple[str, ...]
@@ -38,12 +40,12 @@ class Allocation:
         return cls(job, node, others, int(os.environ.get("SLURM_RESTART_COUNT", 0)))
 
     def address_of(self, node: str) -> str:
-        """A node's name in Slurm need not be a host name."""
+        """The node's network address. Its name in Slurm need not be a host name."""
         found = re.search(r"NodeAddr=(\S+)", _insist("scontrol", "show", "node", node))
         return found[1] if found else node
 
     def seconds_left(self, *, insist: bool = False) -> float | None:
-        """None if Slurm does not say, which with `insist` means that it kept silent for long."""
+        """The time until the job's limit, or None if Slurm does not say. `insist` asks again."""
         for pause in (*(_PAUSES_SECONDS if insist else ()), 0.0):
             with contextlib.suppress(RunFailed):
                 if (seconds := self._ask_time_left()) is not None:
@@ -73,12 +75,13 @@ class Allocation:
                 _slurm("scontrol", "update", f"JobId={self.job}", f"Comment={words}")
 
     def has_begun_before(self) -> bool:
-        """Slurm also counts a restart when a node fails before the script has started."""
+        """Whether the job's script has run before. Slurm counts restarts that came earlier too."""
         if not self.restarts:
             return False
         return bool(_BEGUN.search(_insist("scontrol", "show", "job", self.job)))
 
     def requeue(self) -> None:
+        """Put the job back into the queue, which ends this process."""
         array, task = (os.environ.get(f"SLURM_ARRAY_{name}_ID") for name in ("JOB", "TASK"))
         job = f"{array}_{task}" if array and task else self.job
         # Slurm at once signals every process of the job, which may include this scontrol.

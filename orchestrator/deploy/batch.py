@@ -91,7 +91,7 @@ def _claim(folder: Path, allocation: Allocation) -> None:
 
 @contextlib.contextmanager
 def _sigterm_noted() -> Iterator[list[int]]:
-    """Slurm sends it to cancel, preempt or requeue a job, and then allows time to clean up."""
+    """Collect the SIGTERMs by which Slurm cancels, preempts or requeues a job, and live on."""
     received: list[int] = []
     before = signal.signal(signal.SIGTERM, lambda number, _: received.append(number))
     try:

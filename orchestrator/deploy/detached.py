@@ -54,13 +54,14 @@ def run_detached(
 
 
 def run_command(study: Path, folder: Path, address: str, options: Sequence[str]) -> list[str]:
+    """The `ctd run` command line for this Python."""
     # -P, because the current folder may hold a user's own evaluators.py.
     ctd = [sys.executable, "-P", "-m", "orchestrator"]
     return [*ctd, "run", str(study), f"--out={folder}", f"--address={address}", *options]
 
 
 def exit_status(returncode: int) -> int:
-    """A death by signal, as a shell reports it."""
+    """A process's status as a shell reports it: 128 + N after signal N."""
     return returncode if returncode >= 0 else 128 - returncode
 
 

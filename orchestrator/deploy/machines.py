@@ -35,6 +35,8 @@ _INVENTORY = (
 
 @dataclass(frozen=True)
 class ClusterFile:
+    """The parts of a Ray cluster file that say which machines there are, and how to log in."""
+
     path: Path
     provider: dict[str, Any]
     auth: dict[str, Any]

@@ -35,6 +35,8 @@ _OTHER_RUNS = f'for run in runs/*; do [ ! -f "$run/{journal.FILE_NAME}" ] || ech
 
 @dataclass(frozen=True)
 class RemoteRun:
+    """A run folder on a machine that ssh reaches."""
+
     remote: Remote
     folder: str
 
@@ -47,10 +49,11 @@ class RemoteRun:
         return f"{self.remote.destination}:{self.folder.removeprefix('./')}"
 
     def state(self) -> str:
-        """One of absent, running and idle."""
+        """Whether the run is absent, running or idle."""
         return self.remote.output(_STATE, self.folder).decode().strip()
 
     def absence(self) -> str:
+        """The message that there is no such run, with the runs that there are."""
         others = self.remote.output(_OTHER_RUNS).decode(errors="replace").splitlines()
         return f"There is no run in {self}." + (f" It has {', '.join(others)}." if others else "")
 
@@ -70,7 +73,7 @@ def fetch(run: RemoteRun, local: Path) -> bool:
 
 
 def _check_nothing_is_lost(run: RemoteRun, local: Path) -> None:
-    """The journal here must be the beginning of the one there."""
+    """Raise Refused unless the journal here is the beginning of the one there."""
     try:
         ours = (local / journal.FILE_NAME).read_bytes()
     except FileNotFoundError:
@@ -112,7 +115,7 @@ class _Copy:
         self._holding: contextlib.ExitStack | None = None
 
     def refresh(self) -> bool:
-        """Return whether there is a run to show."""
+        """Copy what has changed, and return whether there is a run to show."""
         state = self._run.state()
         if state == "absent":
             return False

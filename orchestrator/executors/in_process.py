@@ -81,10 +81,10 @@ class InProcessExecutor:
         return reports
 
     def release(self, design: int) -> None:
-        """Its attempts leave nothing."""
+        """Do nothing, since these attempts leave nothing on disk."""
 
     def keep(self, count: int) -> None:
-        """Its workers cost nothing."""
+        """Do nothing, since these workers cost nothing."""
 
 
 def run_in_process(

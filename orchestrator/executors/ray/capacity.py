@@ -27,6 +27,8 @@ Resources = Mapping[str, float]
 
 
 class Capacity:
+    """Compares the workers that a plan wants with what the cluster's nodes can hold."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._nodes: list[Resources] = []
@@ -120,7 +122,7 @@ def may_grow(need: Resources, nodes: int) -> bool:
 
 
 def ray_up_expects_more(home: Path, nodes: int) -> bool:
-    """By the configuration that `ray up` leaves on a head, which is JSON despite its name."""
+    """Whether `ray up` has more nodes to start, by the JSON file that it leaves on a head."""
     try:
         provider = json.loads((home / "ray_bootstrap_config.yaml").read_bytes())["provider"]
     except (OSError, ValueError, LookupError, TypeError):

@@ -31,6 +31,7 @@ _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.WARNI
 
 
 def connect(plan: Plan) -> None:
+    """Make this process a job of the plan's Ray, or raise Refused."""
     if plan.target.address is None:
         _embed(plan)
     else:
@@ -51,7 +52,7 @@ def _embed(plan: Plan) -> None:
 
 
 def _die_with_ray() -> None:
-    """An embedded Ray never comes back, yet its job would wait a minute for that."""
+    """End this process once the embedded Ray has died. Ray would wait a minute for it."""
     vital: list[psutil.Process] = []
     with contextlib.suppress(psutil.NoSuchProcess):
         while all(process.status() != psutil.STATUS_ZOMBIE for process in vital):
@@ -71,14 +72,14 @@ def _is_vital(process: psutil.Process) -> bool:
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, and no more than its batch job was given."""
+    """How many cores this process may run on, and no more than its batch job was given."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     given = (os.environ.get(name, "") for name in _ALLOCATED_CORES)
     return min([cores or 1, *(int(count) for count in given if count.isdecimal() and int(count))])
 
 
 def _embedded_cpus(plan: Plan) -> int | None:
-    """Enough for the workers asked for: their simulators may be waiting rather than computing."""
+    """The cores to declare: enough for all workers, whose simulators may mostly be waiting."""
     cores, each = usable_cores(), plan.resources["CPU"]
     if plan.workers == "auto" or each > cores:
         return cores if cores < (os.cpu_count() or 1) else None  # Ray knows a container's quota
@@ -116,7 +117,7 @@ def join(address: str, runtime_env: Any = None) -> None:
 
 
 def _reach(address: str) -> None:
-    """Ray itself would keep trying for minutes."""
+    """Raise Refused if nothing listens at the address. Ray would keep trying for minutes."""
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
         raise Refused(f"--address must be HOST:PORT, auto or local, not {address!r}.")

@@ -10,29 +10,32 @@ from typing import NamedTuple
 from evaluators.pickling import Pickled
 from evaluators.process.keeper import die_with_parent
 from orchestrator.errors import Refused, RunFailed
-from orchestrator.executors.ray.executor import Crew, RayExecutor
+from orchestrator.executors.ray.executor import RayExecutor, WorkerSet
 from orchestrator.journal.folder import Stop
 from orchestrator.runtime.jobs import Worker
 from orchestrator.runtime.rules import INTERRUPTION, Ending, Rules
 
 
-class Feedback(NamedTuple):
+class DriverState(NamedTuple):
+    """What the driver tells the supervisor at each exchange."""
+
     demand: int | None  # how many workers the rest of the budget can use
     dismissed: frozenset[Worker]
     log: list[logging.LogRecord]
 
 
 class DriverActor:
-    """One thread drives; another takes the supervisor's calls."""
+    """Runs the loop in one thread, and takes the supervisor's calls in another."""
 
-    def __init__(self, crew: Crew, stop: Stop) -> None:
+    def __init__(self, workers: WorkerSet, stop: Stop) -> None:
         die_with_parent()  # an actor that Ray tells to follow a dead raylet can hang as it exits
-        self._executor = RayExecutor(crew)
+        self._executor = RayExecutor(workers)
         self._stop = stop
         self._log: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
         logging.getLogger("orchestrator").addHandler(logging.handlers.QueueHandler(self._log))
 
-    def drive(self, folder: Path, session: int, rules: Rules, pieces: Pickled) -> Ending:
+    def drive(self, folder: Path, session: int, rules: Rules, user_code: Pickled) -> Ending:
+        """Run the session's loop to its end, from where the journal stands."""
         # The supervisor imports this module too, and needs none of these.
         from orchestrator.runtime.loop import Loop
         from orchestrator.runtime.recorder import Recorder
@@ -43,18 +46,19 @@ class DriverActor:
             with contextlib.closing(recorder):
                 if len(recorder.ledger.sessions) != session:
                     return INTERRUPTION  # our launcher was killed, and another has taken over
-                optimizer = optimizer_from_parcel(recorder.ledger.study, pieces)
+                optimizer = optimizer_from_parcel(recorder.ledger.study, user_code)
                 return Loop(optimizer, self._executor, recorder, rules, lambda: self._stop).run()
         except (Refused, RunFailed) as error:
             return Ending("failed", str(error))
 
-    def exchange(self, crew: Crew | None, stop: Stop) -> Feedback:
-        if crew is not None:
-            self._executor.update(crew)
+    def exchange(self, workers: WorkerSet | None, stop: Stop) -> DriverState:
+        """Take the workers, if they have changed, and any stop request, and give the news."""
+        if workers is not None:
+            self._executor.update(workers)
         if stop > self._stop:
             self._stop = stop
             self._executor.wake()
         log = [self._log.get() for _ in range(self._log.qsize())]
         # In this order, so that a dismissal never comes with the demand from before it.
         dismissed = self._executor.dismissed
-        return Feedback(self._executor.demand, dismissed, log)
+        return DriverState(self._executor.demand, dismissed, log)

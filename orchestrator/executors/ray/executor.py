@@ -20,28 +20,31 @@ _ASK_AGAIN_SECONDS = 1.0
 _LONGEST_WAIT_SECONDS = 1.0  # the loop also takes requests from the run folder
 
 
-class Crew(NamedTuple):
+class WorkerSet(NamedTuple):
     """The workers that the supervisor has for the driver."""
 
     actors: Mapping[Worker, Any]
     expected: int
-    shared: bool = False  # whether they are the seats of one actor, and so cost nothing
+    shared: bool = False  # whether one actor stands for them all, so that idle ones cost nothing
 
 
 class RayExecutor:
-    """`update`, `wake`, `dismissed` and `demand` serve another thread than the loop's."""
+    """The `Executor` whose workers are Ray actors.
+
+    `update`, `wake`, `dismissed` and `demand` are for the thread that speaks to the supervisor.
+    """
 
     adopts = True
 
-    def __init__(self, crew: Crew) -> None:
+    def __init__(self, workers: WorkerSet) -> None:
         self.dismissed: frozenset[Worker] = frozenset()  # for the supervisor to end
         self.demand: int | None = None
-        self._crew = self._next_crew = crew
+        self._set = self._next_set = workers
         self._busy: set[Worker] = set()
         self._news: queue.SimpleQueue[tuple[Worker, Report | Notice] | None] = queue.SimpleQueue()
 
-    def update(self, crew: Crew) -> None:
-        self._next_crew = crew
+    def update(self, workers: WorkerSet) -> None:
+        self._next_set = workers
         self.wake()
 
     def wake(self) -> None:
@@ -51,14 +54,14 @@ class RayExecutor:
         return time.time()
 
     def workers(self) -> Sequence[Worker]:
-        return sorted(worker for worker in self._crew.actors if worker not in self.dismissed)
+        return sorted(worker for worker in self._set.actors if worker not in self.dismissed)
 
     def expected_workers(self) -> int:
-        return self._crew.expected
+        return self._set.expected
 
     def start(self, job: Job, worker: Worker) -> None:
         self._busy.add(worker)
-        if (actor := self._crew.actors.get(worker)) is None:
+        if (actor := self._set.actors.get(worker)) is None:
             self._news.put((worker, _lost(job, worker, "it is gone")))
         else:
             self._call(actor, job, worker)
@@ -69,24 +72,24 @@ class RayExecutor:
             news.append(self._news.get(timeout=min(seconds, _LONGEST_WAIT_SECONDS)))
             while True:
                 news.append(self._news.get_nowait())
-        self._crew = self._next_crew
+        self._set = self._next_set
         reports = []
         for worker, report in filter(None, news):
             reports.append(report)
             if isinstance(report, Report):
                 self._busy.discard(worker)
                 if report.orphaned:
-                    self.dismissed |= {each for each in self._crew.actors if each[1:] == worker[1:]}
+                    self.dismissed |= {each for each in self._set.actors if each[1:] == worker[1:]}
         return reports
 
     def release(self, design: int) -> None:
-        one_a_host = {worker.host: self._crew.actors[worker] for worker in self.workers()}
+        one_a_host = {worker.host: self._set.actors[worker] for worker in self.workers()}
         for actor in one_a_host.values():
             actor.release.remote(design)
 
     def keep(self, count: int) -> None:
         self.demand = count
-        if self._crew.shared:
+        if self._set.shared:
             return
         workers = self.workers()
         idle = [worker for worker in reversed(workers) if worker not in self._busy]
@@ -110,7 +113,7 @@ class RayExecutor:
         actor.evaluate.remote(job, worker.number, known).future().add_done_callback(receive)
 
     def _call_later(self, seconds: float, *arguments: Any) -> None:
-        """From a thread of its own, since a callback runs in one of Ray's."""
+        """Call the worker again from a new thread, since a callback runs in one of Ray's."""
         timer = threading.Timer(seconds, self._call, arguments)
         timer.daemon = True
         timer.start()

@@ -35,8 +35,8 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Briefing:
-    """What every worker is told."""
+class WorkerConfig:
+    """What every worker needs in order to run attempts."""
 
     evaluator: bytes  # pickled, since only runners need the imports behind it
     spool: Spool  # in the run folder, which another node may not see
@@ -46,6 +46,8 @@ class Briefing:
 
 @dataclass(frozen=True)
 class Plan:
+    """One session of a run, as the supervisor is to carry it out."""
+
     target: Target
     folder: Path
     session: int
@@ -53,8 +55,8 @@ class Plan:
     remaining: int  # designs left in the budget
     workers: int | Literal["auto"]
     resources: Mapping[str, float]  # per worker, by Ray's names
-    briefing: Briefing
-    pieces: Pickled  # the method and the model, which only the driver opens
+    worker_config: WorkerConfig
+    user_code: Pickled  # the method and the model, which only the driver opens
     source: Path  # the study's folder
     files: tuple[str, ...]  # what a worker on another node needs of it
     seats: int = 1  # jobs that one worker actor watches at a time

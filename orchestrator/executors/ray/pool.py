@@ -12,7 +12,7 @@ import ray
 from ray.exceptions import ActorUnavailableError, RayActorError, RayError, RayTaskError
 
 from orchestrator.errors import RunFailed
-from orchestrator.executors.ray.executor import Crew
+from orchestrator.executors.ray.executor import WorkerSet
 from orchestrator.executors.ray.plan import Plan
 from orchestrator.executors.ray.shipping import Shipment
 from orchestrator.executors.ray.worker import WorkerActor
@@ -37,10 +37,12 @@ class _Member:
 
 
 class Pool:
+    """The worker actors of one run."""
+
     def __init__(self, plan: Plan, files: Path | Shipment) -> None:
         self._plan = plan
         self._files = files
-        self._briefing = ray.put(plan.briefing)
+        self._config = ray.put(plan.worker_config)
         custom = dict(plan.resources)
         self._actor_class: Any = ray.remote(WorkerActor).options(
             num_cpus=custom.pop("CPU", 0),
@@ -54,7 +56,8 @@ class Pool:
         self._failed_rounds = 0
         self._next_start = 0.0
 
-    def crew(self) -> Crew:
+    def worker_set(self) -> WorkerSet:
+        """The workers that are up. An actor that watches batch jobs counts once for each job."""
         seats = self._plan.seats
         actors = {
             each.worker._replace(number=each.worker.number + seat): each.actor
@@ -62,7 +65,9 @@ class Pool:
             for seat in range(seats)
             if each.worker
         }
-        return Crew(actors, self._wanted * seats, shared=self._plan.briefing.batch is not None)
+        return WorkerSet(
+            actors, self._wanted * seats, shared=self._plan.worker_config.batch is not None
+        )
 
     def tend(self, wanted: int, dismissed: Collection[Worker]) -> None:
         """Notice what has changed, and start or end workers. It never waits."""
@@ -79,7 +84,7 @@ class Pool:
             ray.kill(self._members.pop(number).actor)
         while len(self._members) < wanted and time.monotonic() >= self._next_start:
             self._start(next(n for n in itertools.count(1) if n not in self._members))
-        self._bury()
+        self._kill_closed()
 
     def close(self, *, cancel: bool) -> None:
         """End every worker, and with `cancel` whatever it is running on its node."""
@@ -95,7 +100,7 @@ class Pool:
 
     def _start(self, number: int) -> None:
         actor = self._actor_class.remote()
-        call = actor.prepare.remote(number, self._briefing, self._files)
+        call = actor.prepare.remote(number, self._config, self._files)
         self._members[number] = _Member(actor, call)
 
     def _examine(self, number: int, member: _Member) -> None:
@@ -128,7 +133,7 @@ class Pool:
                 "\nEvery node needs the same versions of ctd-orchestrator and of whatever the "
                 "simulator imports."
             )
-        if not self.crew().actors:
+        if not self.worker_set().actors:
             raise RunFailed(message)
         if self._failed_rounds == limit:
             logger.warning("%s The run goes on with the other workers.", message)
@@ -138,7 +143,7 @@ class Pool:
         member.call = member.actor.close.remote(cancel)
         self._closing.append((member, time.monotonic() + _CLOSE_SECONDS))
 
-    def _bury(self) -> None:
+    def _kill_closed(self) -> None:
         done = _done([member.call for member, _ in self._closing])
         for member, deadline in list(self._closing):
             if member.call in done or time.monotonic() > deadline:

@@ -19,31 +19,35 @@ import ray
 from evaluators.process.identity import ProcessId
 from orchestrator.file_systems import has_locks
 
-_PARCEL_BYTES = 16 * 2**20  # bounds the memory that a large mesh takes on either side
+_BLOCK_BYTES = 16 * 2**20  # bounds the memory that a large mesh takes on either side
 _PREFIX = "ctd-files-"
 
 
-class Piece(NamedTuple):
+class FileChunk(NamedTuple):
+    """A part of a file, or a folder."""
+
     name: str
     mode: int
     content: bytes | None  # to append to the file; None for a folder
 
 
 class Shipment(NamedTuple):
+    """The study's files in Ray's object store."""
+
     name: str
-    parcels: list[ray.ObjectRef]  # each a list of pieces
+    blocks: list[ray.ObjectRef]  # each a list of chunks
 
 
 def pack(source: Path, names: Iterable[str], name: str | None = None) -> Shipment:
-    """Shipments of one `name` share their copy on a node."""
-    parcels, parcel, size = [], [], 0
-    for piece in _pieces(source, names):
-        parcel.append(piece)
-        size += len(piece.content or b"")
-        if size >= _PARCEL_BYTES:
-            parcels.append(ray.put(parcel))
-            parcel, size = [], 0
-    return Shipment(name or uuid.uuid4().hex, [*parcels, ray.put(parcel)])
+    """Put the named files in the object store. Shipments of one `name` share a node's copy."""
+    blocks, block, size = [], [], 0
+    for chunk in _chunks(source, names):
+        block.append(chunk)
+        size += len(chunk.content or b"")
+        if size >= _BLOCK_BYTES:
+            blocks.append(ray.put(block))
+            block, size = [], 0
+    return Shipment(name or uuid.uuid4().hex, [*blocks, ray.put(block)])
 
 
 @contextlib.contextmanager
@@ -69,7 +73,7 @@ def unpacked(shipment: Shipment) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _own_copy(shipment: Shipment) -> Iterator[Path]:
-    """Without locks workers cannot share a copy. Each has one that is named after its process."""
+    """A copy for this process alone, since workers cannot share one without locks."""
     me, folder = ProcessId.current(), Path(tempfile.gettempdir())
     stem = f"ctd-own-files-{os.getuid()}-{me.host}"
     for old in folder.glob(f"{stem}@*"):
@@ -118,25 +122,25 @@ def _guards(users: BinaryIO, home: Path) -> bool:
     return os.path.samestat(os.fstat(users.fileno()), (home / "users").stat())
 
 
-def _pieces(source: Path, names: Iterable[str]) -> Iterator[Piece]:
+def _chunks(source: Path, names: Iterable[str]) -> Iterator[FileChunk]:
     for name in names:
         path = source / name
         if path.is_dir():
-            yield Piece(name, 0, None)
+            yield FileChunk(name, 0, None)
             continue
         mode = path.stat().st_mode & 0o777
         with path.open("rb") as file:
-            yield Piece(name, mode, file.read(_PARCEL_BYTES))
-            while content := file.read(_PARCEL_BYTES):
-                yield Piece(name, mode, content)
+            yield FileChunk(name, mode, file.read(_BLOCK_BYTES))
+            while content := file.read(_BLOCK_BYTES):
+                yield FileChunk(name, mode, content)
 
 
 def _unpack(shipment: Shipment, target: Path) -> None:
     shutil.rmtree(target, ignore_errors=True)
     target.mkdir()
     modes = {}
-    for parcel in shipment.parcels:
-        for name, mode, content in ray.get(parcel):
+    for block in shipment.blocks:
+        for name, mode, content in ray.get(block):
             path = target / name
             if content is None:
                 path.mkdir(parents=True, exist_ok=True)

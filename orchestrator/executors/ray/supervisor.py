@@ -20,7 +20,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.executors.ray.capacity import Capacity
 from orchestrator.executors.ray.connection import connect
-from orchestrator.executors.ray.driver import DriverActor, Feedback
+from orchestrator.executors.ray.driver import DriverActor, DriverState
 from orchestrator.executors.ray.plan import CONNECTED, Plan
 from orchestrator.executors.ray.pool import Pool
 from orchestrator.executors.ray.shipping import Shipment, pack
@@ -36,8 +36,8 @@ _EXCHANGE_SECONDS = 0.5  # when there is nothing to tell the driver
 _DRIVER_DEATHS = 8
 
 
-class LauncherLine:
-    """The line to the launching process."""
+class LauncherConnection:
+    """The supervisor's end of its pipe to the launcher."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -49,6 +49,7 @@ class LauncherLine:
             self._connection.send(message)
 
     def stop(self) -> Stop:
+        """The most urgent stop request so far. The launcher's death is one to stop now."""
         try:
             while self._connection.poll():
                 self._stop = max(self._stop, self._connection.recv())
@@ -63,7 +64,7 @@ class LauncherLine:
 class _Relay(logging.handlers.QueueHandler):
     """Sends log records to the launcher, made safe to pickle by the parent class."""
 
-    def __init__(self, launcher: LauncherLine) -> None:
+    def __init__(self, launcher: LauncherConnection) -> None:
         logging.Handler.__init__(self)
         self._launcher = launcher
 
@@ -72,7 +73,9 @@ class _Relay(logging.handlers.QueueHandler):
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, launcher: LauncherLine) -> None:
+    """Keeps a driver and the workers up, and tells each driver which workers there are."""
+
+    def __init__(self, plan: Plan, launcher: LauncherConnection) -> None:
         self._plan = plan
         self._launcher = launcher
         self._capacity = Capacity(plan)
@@ -88,6 +91,7 @@ class Supervisor:
         )
 
     def run(self) -> Ending:
+        """Start one driver after another until the loop ends, and then end the workers."""
         deaths = 0
         with contextlib.ExitStack() as stack:
             # Nobody asked for the end of a killed launcher's attempts: they get their moment.
@@ -95,7 +99,7 @@ class Supervisor:
             while True:
                 demand = self._demand
                 try:
-                    return self._see_driver_through()
+                    return self._run_one_driver()
                 except RayError as error:
                     deaths = deaths + 1 if self._demand == demand else 1
                     if self._launcher.stop() is Stop.NOW:
@@ -104,25 +108,26 @@ class Supervisor:
                         raise RunFailed(f"The driver keeps dying: {error}") from error
                     logger.warning("The driver died. A new one takes over from the journal.")
 
-    def _see_driver_through(self) -> Ending:
+    def _run_one_driver(self) -> Ending:
         plan = self._plan
         self._tend()
-        crew, stop = self._pool.crew(), self._launcher.stop()
-        driver = self._driver_class.remote(crew, stop)
+        workers, stop = self._pool.worker_set(), self._launcher.stop()
+        driver = self._driver_class.remote(workers, stop)
         try:
-            ending = driver.drive.remote(plan.folder, plan.session, plan.rules, plan.pieces)
+            ending = driver.drive.remote(plan.folder, plan.session, plan.rules, plan.user_code)
             answer, asked = driver.exchange.remote(None, stop), time.monotonic()
             while not ray.wait([ending], timeout=_TICK_SECONDS)[0]:
                 self._tend()
-                news = self._pool.crew() != crew or self._launcher.stop() != stop
+                news = self._pool.worker_set() != workers or self._launcher.stop() != stop
                 due = news or time.monotonic() - asked > _EXCHANGE_SECONDS
                 if due and ray.wait([answer], timeout=0)[0]:
-                    self._heed(ray.get(answer))
-                    crew, stop, asked = self._pool.crew(), self._launcher.stop(), time.monotonic()
-                    answer = driver.exchange.remote(crew if news else None, stop)
+                    self._take_in(ray.get(answer))
+                    workers, stop = self._pool.worker_set(), self._launcher.stop()
+                    asked = time.monotonic()
+                    answer = driver.exchange.remote(workers if news else None, stop)
             with contextlib.suppress(RayError):
-                self._heed(ray.get(answer))
-                self._heed(ray.get(driver.exchange.remote(None, Stop.NO)))
+                self._take_in(ray.get(answer))
+                self._take_in(ray.get(driver.exchange.remote(None, Stop.NO)))
             return ray.get(ending)
         finally:
             ray.kill(driver)
@@ -131,20 +136,20 @@ class Supervisor:
         wanted = min(self._capacity.wanted(), self._demand)
         self._pool.tend(0 if self._launcher.stop() else wanted, self._dismissed)
         if not self._launcher.stop():
-            self._capacity.check(len(self._pool.crew().actors), wanted)
+            self._capacity.check(len(self._pool.worker_set().actors), wanted)
 
-    def _heed(self, feedback: Feedback) -> None:
-        self._demand = self._demand if feedback.demand is None else feedback.demand
-        self._dismissed |= feedback.dismissed
-        for record in feedback.log:
+    def _take_in(self, state: DriverState) -> None:
+        self._demand = self._demand if state.demand is None else state.demand
+        self._dismissed |= state.dismissed
+        for record in state.log:
             self._launcher.send(record)
 
 
 def _files(plan: Plan) -> Path | Shipment:
     if plan.target.address is None:
         return plan.source
-    launcher = plan.briefing.launcher
-    name = f"{plan.briefing.spool.path.name}-{launcher.pid}-{plan.session}"
+    launcher = plan.worker_config.launcher
+    name = f"{plan.worker_config.spool.path.name}-{launcher.pid}-{plan.session}"
     try:
         return pack(plan.source, plan.files, name)
     except OSError as error:
@@ -152,9 +157,10 @@ def _files(plan: Plan) -> Path | Shipment:
 
 
 def main() -> None:
+    """Serve the launcher whose pipe's descriptor is the first argument."""
     connection = Connection(int(sys.argv[1]))
     plan: Plan = connection.recv()
-    launcher = LauncherLine(connection)
+    launcher = LauncherConnection(connection)
     logging.getLogger("orchestrator").addHandler(_Relay(launcher))
     try:
         connect(plan)

@@ -12,9 +12,9 @@ from pathlib import Path
 from evaluators import Outcome
 from evaluators.process.keeper import die_with_parent
 from evaluators.schedulers.batch_job import JobStatus
-from orchestrator.executors.ray.plan import Briefing
+from orchestrator.executors.ray.backends import Backend, LocalBackend, SchedulerBackend
+from orchestrator.executors.ray.plan import WorkerConfig
 from orchestrator.executors.ray.shipping import Shipment, unpacked
-from orchestrator.executors.ray.stations import BatchStation, LocalStation, Station
 from orchestrator.runtime.jobs import Job, Worker
 
 News = JobStatus | Outcome
@@ -30,7 +30,7 @@ class _Watch:
         self._loop = asyncio.get_running_loop()
 
     def tell(self, news: News) -> None:
-        """From any thread."""
+        """Record the news. Any thread may call it."""
         self._loop.call_soon_threadsafe(self._set, news)
 
     async def other_than(self, known: JobStatus | None) -> News:
@@ -45,22 +45,24 @@ class _Watch:
 
 
 class WorkerActor:
-    """Asynchronous, so that it answers during a simulation, however many drivers have asked."""
+    """One worker. It is asynchronous, so that it answers any driver during a simulation."""
 
-    _station: Station
+    _backend: Backend
 
     def __init__(self) -> None:
         die_with_parent()  # an actor that Ray tells to follow a dead raylet can hang as it exits
         self._resources = contextlib.ExitStack()
         self._watches: dict[int, _Watch] = {}
 
-    async def prepare(self, number: int, briefing: Briefing, files: Path | Shipment) -> Worker:
+    async def prepare(self, number: int, config: WorkerConfig, files: Path | Shipment) -> Worker:
+        """Unpack the study's files, load the evaluator, and say who this worker is."""
+
         def load() -> None:
             source = files
             if isinstance(source, Shipment):
                 source = self._resources.enter_context(unpacked(source))
-            kind = BatchStation if briefing.batch else LocalStation
-            self._station = kind(briefing, str(source))
+            kind = SchedulerBackend if config.batch else LocalBackend
+            self._backend = kind(config, str(source))
 
         await asyncio.to_thread(load)
         return Worker(number, socket.gethostname(), os.getpid())
@@ -73,17 +75,18 @@ class WorkerActor:
         watch = self._watches.get(seat)
         if watch is None or watch.attempt != (job.design, job.attempt):
             watch = self._watches[seat] = _Watch(job)
-            self._station.start(job, watch.tell)
+            self._backend.start(job, watch.tell)
         return await watch.other_than(known)
 
     async def release(self, design: int) -> None:
-        await asyncio.to_thread(self._station.spool.release, design)
+        """Remove what the design's attempts have left in the spool."""
+        await asyncio.to_thread(self._backend.spool.release, design)
 
     async def live(self) -> None:
-        """Never returns, so the call fails exactly when the worker dies."""
+        """Wait for ever, so that the call fails exactly when the worker dies."""
         await asyncio.Event().wait()
 
     async def close(self, cancel: bool = True) -> None:
         """Clear up. With `cancel`, end an attempt that runs on this node; batch jobs go on."""
-        await asyncio.to_thread(self._station.close, cancel=cancel)
+        await asyncio.to_thread(self._backend.close, cancel=cancel)
         await asyncio.to_thread(self._resources.close)

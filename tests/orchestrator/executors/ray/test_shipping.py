@@ -11,10 +11,10 @@ from orchestrator.executors.ray import shipping
 
 @pytest.fixture
 def temporary(tmp_path, monkeypatch):
-    """A node's temporary folder. test_nodes.py sends parcels through a real object store."""
-    monkeypatch.setattr(shipping.ray, "put", lambda parcel: parcel)
-    monkeypatch.setattr(shipping.ray, "get", lambda parcel: parcel)
-    monkeypatch.setattr(shipping, "_PARCEL_BYTES", 1000)
+    """A node's temporary folder. test_nodes.py sends blocks through a real object store."""
+    monkeypatch.setattr(shipping.ray, "put", lambda block: block)
+    monkeypatch.setattr(shipping.ray, "get", lambda block: block)
+    monkeypatch.setattr(shipping, "_BLOCK_BYTES", 1000)
     monkeypatch.setattr(shipping.tempfile, "tempdir", str(tmp_path / "tmp"))
     (tmp_path / "tmp").mkdir()
     return tmp_path / "tmp"
@@ -43,11 +43,11 @@ def listing(folder):
     }
 
 
-def test_files_arrive_whole_with_their_modes_in_parcels_of_bounded_size(source, temporary):
+def test_files_arrive_whole_with_their_modes_in_blocks_of_bounded_size(source, temporary):
     shipment = pack(source)
     with shipping.unpacked(shipment) as copy:
         assert listing(copy) == listing(source)
-    assert all(sum(len(piece.content or b"") for piece in each) < 2000 for each in shipment.parcels)
+    assert all(sum(len(chunk.content or b"") for chunk in each) < 2000 for each in shipment.blocks)
 
 
 def test_workers_on_a_node_share_one_copy_and_the_last_removes_it(source, temporary):

@@ -1,4 +1,4 @@
-"""Where a worker has its attempts run: on its own node, or through a scheduler."""
+"""The two ways in which a worker runs attempts: on its own node, or through a scheduler."""
 
 import contextlib
 import os
@@ -19,24 +19,29 @@ from evaluators.schedulers.queue import JobQueue, Tell
 from evaluators.spool.local import LocalAttempts, adopt
 from evaluators.spool.runner import setup_failure
 from evaluators.spool.slot import Order, Spool
-from orchestrator.executors.ray.plan import Briefing
+from orchestrator.executors.ray.plan import WorkerConfig
 from orchestrator.runtime.jobs import Job
 
 
-class Station(Protocol):
+class Backend(Protocol):
+    """Runs a worker's attempts, whose outcomes it leaves in `spool`."""
+
     spool: Spool
 
     def start(self, job: Job, tell: Tell) -> None:
-        """Start the job or adopt it, without waiting. Its outcome is the last thing told."""
+        """Start the job or adopt it, without waiting. `tell` gets its news, the outcome last."""
 
-    def close(self, *, cancel: bool) -> None: ...
+    def close(self, *, cancel: bool) -> None:
+        """Stop watching the attempts. With `cancel`, also end those that run on this node."""
 
 
-class BatchStation:
-    def __init__(self, briefing: Briefing, source: str) -> None:
-        assert briefing.batch
-        self.spool, self._source = briefing.spool, source
-        self._queue = JobQueue(briefing.batch, briefing.evaluator)
+class SchedulerBackend:
+    """Submits each attempt as a batch job, and watches all of the jobs."""
+
+    def __init__(self, config: WorkerConfig, source: str) -> None:
+        assert config.batch
+        self.spool, self._source = config.spool, source
+        self._queue = JobQueue(config.batch, config.evaluator)
 
     def start(self, job: Job, tell: Tell) -> None:
         begin = self._queue.adopt if job.began_on else self._queue.submit
@@ -46,28 +51,30 @@ class BatchStation:
             tell(Outcome(error=f"Cannot prepare a job: {error}", cause="refused"))
 
     def close(self, *, cancel: bool) -> None:
-        """Only the launcher cancels jobs, since it alone knows why the run ends."""
+        """Stop watching the jobs. The launcher cancels them, since it knows why the run ends."""
         self._queue.close()
 
 
-class LocalStation:
-    def __init__(self, briefing: Briefing, source: str) -> None:
-        self.spool = _spool_here(briefing)
-        self._briefing, self._source = briefing, source
-        self._attempts = LocalAttempts(briefing.evaluator, briefing.launcher)
+class LocalBackend:
+    """Runs one attempt at a time on the worker's own node."""
+
+    def __init__(self, config: WorkerConfig, source: str) -> None:
+        self.spool = _spool_here(config)
+        self._config, self._source = config, source
+        self._attempts = LocalAttempts(config.evaluator, config.launcher)
         self._thread = ThreadPoolExecutor(max_workers=1)
-        self._envoy: Any = None
+        self._adopter: Any = None
 
     def start(self, job: Job, tell: Tell) -> None:
         self._thread.submit(lambda: tell(self._outcome(job)))
 
     def close(self, *, cancel: bool) -> None:
         self._attempts.interrupt(cancel=cancel)
-        if envoy := self._envoy:
-            envoy.interrupt.remote(cancel)
+        if adopter := self._adopter:
+            adopter.interrupt.remote(cancel)
         self._thread.shutdown()
         self._attempts.close()
-        if self.spool != self._briefing.spool:
+        if self.spool != self._config.spool:
             with contextlib.suppress(OSError):
                 self.spool.path.rmdir()
 
@@ -79,38 +86,38 @@ class LocalStation:
             outcome = self._attempts.run(slot, order)
         except Exception as error:
             return setup_failure(error)
-        if self.spool != self._briefing.spool and slot.is_barren():
+        if self.spool != self._config.spool and slot.is_barren():
             shutil.rmtree(slot.path, ignore_errors=True)  # no launcher can sweep this node
             with contextlib.suppress(OSError):
                 slot.path.parent.rmdir()
         return outcome
 
     def _adopt_elsewhere(self, job: Job, order: Order) -> Outcome | None:
-        """Only on its own node can an attempt's process, and perhaps its slot, be seen."""
+        """Adopt an attempt that began on another node, which alone can see its process."""
         if job.began_on == socket.gethostname():
             return None
         for node in ray.nodes():
             if node["Alive"] and node["NodeManagerHostname"] == job.began_on:
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
                 options = {"num_cpus": 0, "max_concurrency": 2, "scheduling_strategy": there}
-                self._envoy = ray.remote(Envoy).options(**options).remote()
+                self._adopter = ray.remote(AdopterActor).options(**options).remote()
                 try:
                     with contextlib.suppress(RayError):
-                        return ray.get(self._envoy.adopt.remote(self._briefing, job, order))
+                        return ray.get(self._adopter.adopt.remote(self._config, job, order))
                 finally:
-                    self._envoy = None  # which ends it
+                    self._adopter = None  # which ends it
         return None
 
 
-class Envoy:
+class AdopterActor:
     """An actor that adopts an attempt for a worker on another node."""
 
     def __init__(self) -> None:
         self._cancel, self._leave = threading.Event(), threading.Event()
 
-    def adopt(self, briefing: Briefing, job: Job, order: Order) -> Outcome:
-        slot = _spool_here(briefing).slot(job.design, job.attempt)
-        return adopt(slot, order, briefing.launcher, self._cancel, self._leave)
+    def adopt(self, config: WorkerConfig, job: Job, order: Order) -> Outcome:
+        slot = _spool_here(config).slot(job.design, job.attempt)
+        return adopt(slot, order, config.launcher, self._cancel, self._leave)
 
     def interrupt(self, cancel: bool) -> None:
         (self._cancel if cancel else self._leave).set()
@@ -120,10 +127,10 @@ def _order(job: Job, source: str) -> Order:
     return Order(dict(job.point), job.seed, source)
 
 
-def _spool_here(briefing: Briefing) -> Spool:
+def _spool_here(config: WorkerConfig) -> Spool:
     """The run folder's spool if this node shares it, and else one on the node's own disk."""
-    shared = briefing.spool
-    if briefing.launcher.is_here() or shared.is_marked(briefing.launcher):
+    shared = config.spool
+    if config.launcher.is_here() or shared.is_marked(config.launcher):
         return shared
     own = Path(tempfile.gettempdir(), f"ctd-spool-{os.getuid()}-{shared.path.name}")
     own.mkdir(mode=0o700, exist_ok=True)
