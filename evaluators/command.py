@@ -8,42 +8,48 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from evaluators.attempt import AttemptFolder
+from evaluators.attempt.diagnosis import matching_line
+from evaluators.attempt.folder import AttemptFolder
+from evaluators.config import Criteria, EvaluatorConfig, Step, fill
 from evaluators.outcome import Failure, Outcome, Point, Value
 from evaluators.process.tree import ProcessTree, exit_failure
 from evaluators.readers import JsonFile, Reader
-from evaluators.setting import Setting, fill
-from evaluators.spool.workplace import Workplace
-from evaluators.steps import Signs, Step
+from evaluators.spool.checkpoints import DurableFolder
 
 EXPLANATIONS = "outputs-found.json"
 
 
 def search_path(env: Mapping[str, str]) -> str:
-    """PATH, then our own environment: `python` is found even if that was never activated."""
+    """PATH followed by our own environment, so that `python` is found even if it is not active."""
     return os.pathsep.join([env.get("PATH", os.defpath), str(Path(sys.executable).parent)])
 
 
 @dataclass(frozen=True)
 class CommandEvaluator:
-    """`command` is one program's arguments, or several steps. There is no shell.
+    """Runs one program or several steps, with no shell, and reads their outputs.
 
-    `setting.timeout` limits all the steps together. With `explain`, the outcome's files include
-    `EXPLANATIONS`, which says where each output was found.
+    Attributes:
+        command: One program's arguments, or the steps.
+        config: What each attempt gets. Its `timeout` limits all the steps together.
+        outputs: Where the outputs are.
+        stdin: A file to feed to a lone command.
+        explain: Whether the outcome's files include `EXPLANATIONS`, which says where each output
+            was found.
     """
 
     command: tuple[str, ...] | tuple[Step, ...]
-    setting: Setting = field(default_factory=Setting)
+    config: EvaluatorConfig = field(default_factory=EvaluatorConfig)
     outputs: Reader = field(default_factory=JsonFile)
     stdin: str | None = None
     explain: bool = False
 
     @property
     def steps(self) -> tuple[Step, ...]:
+        """The steps. A lone command is one step with no name."""
         steps = tuple(step for step in self.command if isinstance(step, Step))
         return steps or (Step(tuple(map(str, self.command)), stdin=self.stdin),)
 
@@ -54,27 +60,25 @@ class CommandEvaluator:
         source: Path,
         seed: int,
         cancel: threading.Event,
-        workplace: Workplace | None = None,
+        durable: DurableFolder | None = None,
     ) -> Outcome:
-        setting = replace(self.setting, workplace=workplace)
+        """Run one attempt as `Evaluator.evaluate` does, in `durable` if that is given."""
         try:
             tree = ProcessTree()
         except OSError as error:
             return Failure("setup", f"cannot prepare the evaluation: {error}").outcome(0.0)
         with closing(tree):
-            attempt = AttemptFolder(tree.scratch, setting)
+            attempt = AttemptFolder(tree.scratch, self.config, durable)
             try:
                 values = attempt.prepare(point, source, seed)
-                signs = [signs for step in self.steps for signs in (step.wait_if, step.fail_if)]
-                attempt.expect(self.outputs.files.union(*(each.files for each in signs)))
-                env = os.environ | setting.environment(point, source, seed)
+                criteria = [each for step in self.steps for each in (step.wait_if, step.fail_if)]
+                attempt.expect(self.outputs.files.union(*(each.files for each in criteria)))
+                env = os.environ | self.config.environment(point, source, seed, attempt.restarted)
                 env |= {"PATH": search_path(env), "PWD": str(attempt.folder)}
-                sequence = _Sequence(attempt, values, env, self.setting.timeout, cancel)
+                sequence = _Sequence(attempt, values, env, self.config.timeout, cancel)
                 return attempt.succeeded(self._results(sequence, tree))
-            except Failure as failure:
+            except (Failure, OSError) as failure:
                 return attempt.failed(failure)
-            except OSError as error:
-                return attempt.failed(Failure("setup", f"cannot use a file: {error}"))
 
     def close(self) -> None:
         """Nothing is kept between attempts."""
@@ -87,9 +91,9 @@ class CommandEvaluator:
                 with ExitStack() as stack:
                     sequence.run(step, stack.enter_context(closing(ProcessTree())) if at else first)
             if self.explain:
-                found = self.outputs.explain(attempt.workspace.locate)
+                found = self.outputs.explain(attempt.files.locate)
                 attempt.note(EXPLANATIONS, json.dumps(found, indent=1).encode())
-            return self.outputs.read(attempt.workspace.locate, self.setting.wanted)
+            return self.outputs.read(attempt.files.locate, self.config.wanted)
         except Failure as failure:
             raise sequence.excused(failure) from None
 
@@ -112,6 +116,7 @@ class _Sequence:
         self._commands: list[str] = []
 
     def run(self, step: Step, tree: ProcessTree) -> None:
+        """Run a step to its end. Raises `Failure` unless it has passed."""
         code, failure = None, None
         try:
             self._start(step, tree)
@@ -127,7 +132,10 @@ class _Sequence:
         self._passed.append(step)
 
     def excused(self, failure: Failure) -> Failure:
-        """A program that finds no licence may well exit with 0, and leave the next to fail."""
+        """The failure, or "not now" if an earlier step's log matches its `wait_if`.
+
+        A program that finds no licence may well exit with 0, and leave the next to fail.
+        """
         if failure.cause not in ("cancelled", "waiting", "rejected"):
             for step in self._passed:
                 if line := self._line(step, step.wait_if):
@@ -135,7 +143,7 @@ class _Sequence:
         return failure
 
     def _start(self, step: Step, tree: ProcessTree) -> None:
-        folder, workspace = self.attempt.folder, self.attempt.workspace
+        folder, files = self.attempt.folder, self.attempt.files
         argv = [fill(argument, self._values, "command") for argument in step.command]
         argv[0] = os.path.expanduser(argv[0])  # noqa: PTH111
         if "/" not in argv[0] and _is_program(folder / argv[0]):
@@ -145,14 +153,14 @@ class _Sequence:
         self.attempt.note("command.txt", "".join(self._commands).encode(errors="replace"))
         if step.stdin and not (folder / step.stdin).is_file():
             raise Failure("setup", f"there is no {step.stdin} for its standard input")
-        workspace.steps += [step.name] if step.name else []
+        files.steps += [step.name] if step.name else []
         tree.start(
             argv,
             env=self._env,
             cwd=folder,
             stdin=folder / step.stdin if step.stdin else None,
-            stdout=workspace.log("stdout", step.name),
-            stderr=workspace.log("stderr", step.name),
+            stdout=files.log("stdout", step.name),
+            stderr=files.log("stderr", step.name),
             grace=self.attempt.grace,
         )
 
@@ -169,7 +177,7 @@ class _Sequence:
             raise Failure("timeout", f"timed out after {self._timeout:g} s{whole}") from None
 
     def _judged(self, step: Step, code: int | None, failure: Failure | None) -> Failure | None:
-        """`wait_if` comes first, since a solver also calls a missing licence an error."""
+        """How a step failed, if it did. `wait_if` wins, as solvers call no licence an error."""
         fatal = self._line(step, step.fail_if)
         if not (failure or fatal):
             return None
@@ -180,11 +188,11 @@ class _Sequence:
             return Failure("rejected", str(failure or "`fail_if` matches"), said=fatal)
         return failure
 
-    def _line(self, step: Step, signs: Signs) -> str | None:
-        workspace = self.attempt.workspace
-        logs = [workspace.log(stream, step.name) for stream in ("stderr", "stdout")]
-        files = [path for name in signs.files for path in workspace.written(name)]
-        return signs.line_in(path for path in (*logs, *files) if path.is_file())
+    def _line(self, step: Step, criteria: Criteria) -> str | None:
+        files = self.attempt.files
+        paths = [files.log(stream, step.name) for stream in ("stderr", "stdout")]
+        paths += [path for name in criteria.files for path in files.written(name)]
+        return matching_line(filter(Path.is_file, paths), criteria.patterns)
 
 
 def _is_program(path: Path) -> bool:

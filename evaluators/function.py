@@ -6,18 +6,17 @@ import shutil
 import socket
 import sys
 import threading
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from evaluators.attempt import AttemptFolder
+from ctd_names.spelling import did_you_mean
+from evaluators.attempt.folder import AttemptFolder
+from evaluators.config import EvaluatorConfig
 from evaluators.outcome import Failure, Outcome, Point
 from evaluators.pickling import Pickled
 from evaluators.process.tree import ProcessTree, exit_failure
 from evaluators.readers.values import quote
-from evaluators.setting import Setting
-from evaluators.spelling import did_you_mean
-from evaluators.spool.workplace import Workplace
+from evaluators.spool.checkpoints import DurableFolder
 
 HOST = Path(__file__).parent / "process" / "host.py"
 # Imports are paid once and can be slow on a cluster's file system, so a short timeout spares them.
@@ -25,15 +24,20 @@ IMPORT_SECONDS = 600.0
 
 
 class FunctionEvaluator:
-    """`target` is `file.py:name`, `package.module:name`, or a pickled callable."""
+    """Calls a function that takes a design and returns a dict of outputs.
 
-    def __init__(self, target: str | Pickled, setting: Setting | None = None) -> None:
+    Args:
+        target: `file.py:name`, `package.module:name`, or a pickled callable.
+        config: What each attempt gets.
+    """
+
+    def __init__(self, target: str | Pickled, config: EvaluatorConfig | None = None) -> None:
         self.target = target
-        self.setting = setting or Setting()
+        self.config = config or EvaluatorConfig()
         self._host: _Host | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FunctionEvaluator, (self.target, self.setting)
+        return FunctionEvaluator, (self.target, self.config)
 
     def evaluate(
         self,
@@ -42,35 +46,33 @@ class FunctionEvaluator:
         source: Path,
         seed: int,
         cancel: threading.Event,
-        workplace: Workplace | None = None,
+        durable: DurableFolder | None = None,
     ) -> Outcome:
+        """Run one attempt as `Evaluator.evaluate` does, in `durable` if that is given."""
         if failed := self.load(point, source=source, seed=seed, cancel=cancel):
             return failed
         host = self._host
         assert host is not None
-        setting = replace(self.setting, workplace=workplace)
-        attempt = host.next_attempt(setting)
+        attempt = host.next_attempt(self.config, durable)
         try:
             attempt.root.mkdir(parents=True)
             attempt.prepare(point, source, seed)
             # Files are copied for each attempt, but code stays as it was when it was imported.
-            copied = {*self.setting.files, *self.setting.templates}
+            copied = {*self.config.files, *self.config.templates}
             attempt.edited = {n: d for n, d in attempt.edited.items() if n in copied} | {
                 n: d for n, d in host.edited.items() if n not in copied
             }
-            env = setting.environment(point, source, seed)
+            env = self.config.environment(point, source, seed, attempt.restarted)
             request = {"cwd": str(attempt.folder), "env": env, "point": dict(point)}
-            result = host.ask(attempt, request, self.setting.timeout, cancel)
-            return attempt.succeeded(self.setting.wanted.select(_as_dict(result), "the result"))
-        except Failure as failure:
+            result = host.ask(attempt, request, self.config.timeout, cancel)
+            return attempt.succeeded(self.config.wanted.select(_as_dict(result), "the result"))
+        except (Failure, OSError) as failure:
             return attempt.failed(failure)
-        except OSError as error:
-            return attempt.failed(Failure("setup", f"cannot use a file: {error}"))
         except BaseException:  # Ctrl-C: the host's next reply would be taken for another point's
             self.close()
             raise
         finally:
-            if workplace is None:
+            if durable is None:
                 shutil.rmtree(attempt.root, ignore_errors=True)
 
     def load(
@@ -84,24 +86,23 @@ class FunctionEvaluator:
             host = _Host()
         except OSError as error:
             return Failure("setup", f"cannot prepare the evaluation: {error}").outcome(0.0)
-        attempt = AttemptFolder(host.tree.scratch, self.setting)
-        host.edited = self.setting.edited(source)
+        attempt = AttemptFolder(host.tree.scratch, self.config)
+        host.edited = self.config.edited(source)
         try:
-            host.start(attempt, os.environ | self.setting.environment(point, source, seed))
-            request = {"cwd": str(self.setting.locate(source)), "root": str(source.absolute())}
-            timeout = self.setting.timeout and max(self.setting.timeout, IMPORT_SECONDS)
+            host.start(attempt, os.environ | self.config.environment(point, source, seed))
+            request = {"cwd": str(self.config.locate(source)), "root": str(source.absolute())}
+            timeout = self.config.timeout and max(self.config.timeout, IMPORT_SECONDS)
             host.ask(attempt, request | self._describe(attempt), timeout, cancel)
             self._host = host
-        except Failure as failure:
+        except (Failure, OSError) as failure:
             return attempt.failed(failure)
-        except OSError as error:
-            return attempt.failed(Failure("setup", f"cannot use a file: {error}"))
         finally:
             if self._host is None:
                 host.close()
         return None
 
     def close(self) -> None:
+        """End the function's process. The next attempt starts another."""
         host, self._host = self._host, None
         if host:
             host.close()
@@ -127,8 +128,8 @@ class _Host:
         self.edited: dict[str, str] = {}
 
     def start(self, attempt: AttemptFolder, env: dict[str, str]) -> None:
-        # -P: our own folder stays off the path. -B: no __pycache__ appears in the user's folder.
-        argv = [sys.executable, "-P", "-B", str(HOST), str(self._descriptor)]
+        # -P: our own folder stays off the path.
+        argv = [sys.executable, "-P", str(HOST), str(self._descriptor)]
         self.tree.start(
             argv,
             env=env,
@@ -139,12 +140,12 @@ class _Host:
         )
 
     def is_ready(self) -> bool:
-        """A host may die while idle, or lose its folder to a /tmp cleaner: no design's fault."""
+        """Whether it can take a request. It may have died, or lost its folder to a /tmp cleaner."""
         return self.tree.is_running() and self.tree.scratch.is_dir()
 
-    def next_attempt(self, setting: Setting) -> AttemptFolder:
+    def next_attempt(self, config: EvaluatorConfig, durable: DurableFolder | None) -> AttemptFolder:
         self._attempts += 1
-        return AttemptFolder(self.tree.scratch / str(self._attempts), setting)
+        return AttemptFolder(self.tree.scratch / str(self._attempts), config, durable)
 
     def ask(
         self,
@@ -153,6 +154,7 @@ class _Host:
         timeout: float | None,
         cancel: threading.Event,
     ) -> Any:
+        """Send a request, and return its result. Raises `Failure` if there is none."""
         (attempt.root / "request.json").write_text(json.dumps(request, default=lambda v: v.item()))
         self._channel.sendall(os.fsencode(attempt.root) + b"\n")
         code = self.tree.wait(timeout, cancel, self._channel)

@@ -49,11 +49,17 @@ interrupted  the run ended before it did
 
 @dataclass(frozen=True)
 class Outcome:
-    """Either `outputs`, or an `error` with its `cause`.
+    """The result of one attempt: either `outputs`, or an `error` with its `cause`.
 
-    `outputs` is plain JSON data: every objective as a finite float, and any extra outputs.
-    `files` maps safe relative names to the attempt's capped logs and kept files.
-    `edited` has the digests of the evaluator's files that were not as when the study was loaded.
+    Attributes:
+        outputs: Plain JSON data: every objective as a finite float, and any extra outputs.
+        error: What went wrong. Its first line is the summary.
+        cause: The kind of failure.
+        retryable: Whether another attempt at the same design could succeed.
+        seconds: How long the attempt took.
+        files: Its shortened logs and its kept files, by safe relative names.
+        edited: The digests of the evaluator's files that were not as when the study was loaded.
+        warnings: Doubts about the outputs, which the user should see.
     """
 
     outputs: dict[str, Value] | None = None
@@ -63,12 +69,17 @@ class Outcome:
     seconds: float = 0.0
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     edited: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 class Failure(Exception):
-    """Ends an attempt. It never leaves an evaluator: callers get the `Outcome`.
+    """The error that ends an attempt. It never leaves an evaluator: callers get the `Outcome`.
 
-    `step` names the step at fault, and `said` is the solver's own line, if that is known.
+    Args:
+        cause: The kind of failure.
+        message: What went wrong.
+        step: The name of the step at fault.
+        said: The solver's own line, if that is known.
     """
 
     def __init__(
@@ -80,6 +91,7 @@ class Failure(Exception):
         self.said = said
 
     def outcome(self, seconds: float, files: dict[str, bytes] | None = None) -> Outcome:
+        """This failure as the outcome of an attempt that took `seconds` and left `files`."""
         return Outcome(
             # A file name that is not UTF-8 leaves surrogates, which no journal can store.
             error=str(self).encode(errors="replace").decode(),
@@ -91,15 +103,25 @@ class Failure(Exception):
 
 
 class Evaluator(Protocol):
-    """Runs one attempt at a time. It can be pickled, and a copy shares nothing with it."""
+    """Anything that turns a design into outputs, one attempt at a time.
+
+    It can be pickled, and a copy shares nothing with it. `evaluators.testing.evaluator` has the
+    tests that it must pass.
+    """
 
     def evaluate(
         self, point: Point, *, source: Path, seed: int, cancel: threading.Event
     ) -> Outcome:
-        """Run one attempt; a fault of the simulator is an `Outcome`, never an exception.
+        """Run one attempt.
 
-        `source` is this node's copy of the study's folder. Setting `cancel` from another thread
-        ends the attempt and all of its processes.
+        Args:
+            point: The design: each variable's value by its name.
+            source: This node's copy of the study's folder.
+            seed: For a stochastic simulator. It is the same in each attempt at a design.
+            cancel: Once another thread sets it, the attempt and all of its processes must end.
+
+        Returns:
+            The outputs or the failure. A fault of the simulator is never an exception.
         """
         ...
 

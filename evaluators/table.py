@@ -36,6 +36,7 @@ class Encoding:
     logarithmic: frozenset[str]
 
     def __call__(self, points: Sequence[Point]) -> Array:
+        """The designs as rows of the unit cube: (n, d)."""
         columns = []
         for name, (low, high) in self.ranges.items():
             values = np.array([point[name] for point in points] + [low, high], dtype=float)
@@ -48,18 +49,28 @@ class Encoding:
 
 @dataclass(frozen=True)
 class Model:
+    """The Gaussian process of one output."""
+
     lengthscales: Array  # (d,)
     weights: Array  # (n,), in the output's units
     mean: float
 
     def predict(self, X: Array, training: Array) -> Array:
+        """Its mean at the rows of X, given the rows that it was fitted to: (n,)."""
         distance = cdist(X / self.lengthscales, training / self.lengthscales)
         return self.mean + _matern(distance) @ self.weights
 
 
 @dataclass(frozen=True)
 class TableEvaluator:
-    """`explained` is, for each output, the share of its variance predicted for left-out rows."""
+    """Predicts a design's outputs from a table. `fit_table` makes one.
+
+    Attributes:
+        encoding: Maps designs to the unit cube.
+        training: The table's designs, encoded: (n, d).
+        models: The model of each output.
+        explained: For each output, the share of its variance that is predicted for left-out rows.
+    """
 
     encoding: Encoding
     training: Array
@@ -69,6 +80,7 @@ class TableEvaluator:
     def evaluate(
         self, point: Point, *, source: Path, seed: int, cancel: threading.Event
     ) -> Outcome:
+        """The models' means at the design."""
         start = time.monotonic()
         x = self.encoding([point])
         outputs: dict[str, Value] = {

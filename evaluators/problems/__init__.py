@@ -5,10 +5,10 @@ import math
 import re
 from dataclasses import replace
 
+from ctd_names.spelling import nearest
 from evaluators.problems import engineering, extended
 from evaluators.problems.dtlz import c2_dtlz2, dtlz
 from evaluators.problems.problem import Problem, ProblemEvaluator
-from evaluators.spelling import nearest
 
 __all__ = ["PAPER_PROBLEMS", "PROBLEMS", "Problem", "ProblemEvaluator", "get_problem"]
 
@@ -22,9 +22,15 @@ _FIXED = {problem.name: problem for problem in (*engineering.PROBLEMS, *extended
 
 
 def get_problem(name: str, dimension: int | None = None, noise: float = 0.0) -> Problem:
-    """One of `PROBLEMS`, or `dtlzN-M` for any number M of objectives.
+    """The built-in problem of that name.
 
-    `noise` is the standard deviation of the noise, as a share of each objective's range.
+    Args:
+        name: One of `PROBLEMS`, or `dtlzN-M` for any number M of objectives.
+        dimension: The number of variables, where the problem lets it be chosen.
+        noise: The standard deviation of the noise, as a share of each objective's range.
+
+    Raises:
+        ValueError: If the name is unknown, or the dimension or the noise is impossible.
     """
     if not (math.isfinite(noise) and noise >= 0):
         raise ValueError(f"noise must be zero or more, not {noise}")

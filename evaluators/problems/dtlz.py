@@ -18,6 +18,7 @@ DTLZ7_DROP = 1.69297
 
 
 def dtlz(number: int, m: int, dimension: int | None = None) -> Problem:
+    """The DTLZ problem of that number, with `m` objectives and `dimension` variables."""
     d = m + {1: 4, 7: 19}.get(number, 9) if dimension is None else dimension
     if d < m:
         raise ValueError(f"dtlz{number}-{m} needs a dimension of at least {m}, not {d}")

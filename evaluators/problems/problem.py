@@ -27,7 +27,17 @@ def box(*bounds: Sequence[float]) -> dict[str, dict[str, Any]]:
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimises f1, f2, ... subject to g1, g2, ... <= 0."""
+    """A test problem, which minimises f1, f2, ... subject to g1, g2, ... <= 0.
+
+    Attributes:
+        name: What a study calls it.
+        variables: Its variables, in the study file's form.
+        formula: The objectives (n, m) of the designs (n, d).
+        reference_point: The point that its hypervolumes are measured from.
+        constraint_formula: The constraint values (n, c) of the designs (n, d).
+        fidelity: The study's `fidelity` block, if it has several.
+        noise: The standard deviation of the noise, as a share of each objective's range.
+    """
 
     name: str
     variables: dict[str, dict[str, Any]]
@@ -48,23 +58,25 @@ class Problem:
 
     @cached_property
     def bounds(self) -> Array:
-        """(2, d): the lowest and the highest value of each variable."""
+        """The lowest and the highest value of each variable: (2, d)."""
         ends = [v.get("choices") or (v["low"], v["high"]) for v in self.variables.values()]
         return np.array([[min(e) for e in ends], [max(e) for e in ends]], dtype=float)
 
     @property
     def objectives(self) -> dict[str, str]:
+        """The objectives, in the study file's form."""
         count = self.evaluate(self.bounds.mean(axis=0)).shape[1]
         return {f"f{i + 1}": "minimize" for i in range(count)}
 
     @property
     def constraints(self) -> list[str]:
+        """The constraints, in the study file's form."""
         count = self.violations(self.bounds.mean(axis=0)).shape[1]
         return [f"g{i + 1} <= 0" for i in range(count)]
 
     @cached_property
     def noise_sd(self) -> Array:
-        """(m,): `noise` times each objective's range over the design space."""
+        """The noise's standard deviations, from each objective's range over the designs: (m,)."""
         low, high = self.bounds
         X = np.random.default_rng(0).uniform(low, high, (RANGE_SAMPLE, len(low)))
         return self.noise * np.ptp(self.evaluate(X), axis=0)
@@ -88,6 +100,7 @@ class ProblemEvaluator:
     def evaluate(
         self, point: Point, *, source: Path, seed: int, cancel: threading.Event
     ) -> Outcome:
+        """The problem's outputs at the design, or a failure if one is not finite."""
         start = time.monotonic()
         with np.errstate(all="ignore"):
             outputs: dict[str, Value] = dict(self.problem.outputs(point, seed))

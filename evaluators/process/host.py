@@ -47,6 +47,7 @@ def import_file(path: Path, root: Path) -> Any:
 
 
 def load(request: dict[str, Any]) -> Callable[..., Any]:
+    """The function that the first request names."""
     if "pickle" in request:
         import pickle
 
@@ -73,6 +74,7 @@ def load(request: dict[str, Any]) -> Callable[..., Any]:
 
 
 def check_signature(function: Callable[..., Any], name: str) -> None:
+    """Raise `MistakeError` unless the function can be called with one design."""
     import inspect
 
     try:
@@ -111,6 +113,7 @@ def plain(value: Any, depth: int = 0) -> Any:
 
 
 def single(value: Any) -> Any:
+    """The Python number in an array of one item, or in anything that `float` takes."""
     if type(value).__module__.startswith("numpy.ma") and value.mask.any():
         return float("nan")  # item() would give 0
     item = value.item() if hasattr(value, "item") else value
@@ -134,6 +137,7 @@ def describe(error: BaseException) -> str:
 
 
 def flush() -> None:
+    """Write out all that has been printed."""
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(Exception):
             stream.flush()
@@ -141,6 +145,7 @@ def flush() -> None:
 
 
 def enter(folder: Path, request: dict[str, Any]) -> None:
+    """Send the output to an attempt's logs, and take on its folder and environment."""
     for stream, name in ((1, "stdout.log"), (2, "stderr.log")):
         log = os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
         os.dup2(log, stream)
@@ -150,8 +155,10 @@ def enter(folder: Path, request: dict[str, Any]) -> None:
 
 
 def main() -> None:
+    """Answer requests until the channel ends."""
     channel, host = int(sys.argv.pop()), os.getpid()
     os.set_inheritable(channel, False)
+    sys.dont_write_bytecode = True  # no __pycache__ appears in the user's folder
     faulthandler.enable()
     function = None
     for line in os.fdopen(channel, "rb"):

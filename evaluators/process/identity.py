@@ -8,15 +8,19 @@ from typing import NamedTuple, Self
 
 
 class ProcessId(NamedTuple):
+    """A process, told from any other that had or will have its pid."""
+
     host: str
     pid: int
     born: int | None  # in clock ticks since boot, because a pid is used again
 
     @classmethod
     def current(cls) -> Self:
+        """This process."""
         return cls(socket.gethostname(), os.getpid(), _birth(os.getpid()))
 
     def is_here(self) -> bool:
+        """Whether it belongs to this host."""
         return self.host == socket.gethostname()
 
     def is_alive(self) -> bool:

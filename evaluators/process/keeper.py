@@ -37,15 +37,18 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 def prctl(option: int, value: int) -> None:
+    """Set an option of this process, on Linux."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0)))
 
 
 def die_with_parent() -> None:
+    """Have the kernel kill this process when its parent ends."""
     prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def descendants() -> list[int]:
+    """The pids of all processes below this one."""
     children: dict[int, list[int]] = {}
     for name in os.listdir("/proc") if sys.platform == "linux" else ():
         if name.isdigit():
@@ -69,6 +72,7 @@ def reap(codes: dict[int, int]) -> bool:
 
 
 def all_gone_within(seconds: float, codes: dict[int, int]) -> bool:
+    """Reap children for up to `seconds`, and say whether none is left."""
     deadline = time.monotonic() + seconds
     while reap(codes):
         if time.monotonic() >= deadline:
@@ -78,6 +82,8 @@ def all_gone_within(seconds: float, codes: dict[int, int]) -> bool:
 
 
 def end_descendants(program: int | None, codes: dict[int, int], grace: float) -> None:
+    """Send SIGTERM to every descendant, and SIGKILL after `grace` seconds."""
+
     def send(number: int) -> None:
         # With no subreapers, the program's process group is all that can be found.
         for pid in [-program] if program and sys.platform != "linux" else descendants():
@@ -117,6 +123,7 @@ def become_program(job: dict) -> None:
 
 
 def spawn(job: dict) -> int:
+    """Start the job's program, and return its pid. Raises `OSError` if it cannot start."""
     read, write = os.pipe()  # a successful exec closes it
     program = os.fork()
     if program == 0:
@@ -157,6 +164,7 @@ def supervise(job: dict, letting_go: list[int]) -> str:
 
 
 def serve(channel: int, worker: int) -> None:
+    """Run the job that the worker sends, answer, and wait until the worker lets go."""
     letting_go = [channel]
     # A fork of the worker would keep the channel open after the worker's death.
     with contextlib.suppress(AttributeError, OSError):
@@ -170,6 +178,7 @@ def serve(channel: int, worker: int) -> None:
 
 
 def main() -> None:
+    """Fork into the guard and the keeper."""
     inherited, worker, scratch = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
     channel = os.dup(inherited)  # low enough for select, and hidden from the program
     os.close(inherited)

@@ -15,16 +15,20 @@ _RAY_THRESHOLD, _MARGIN = 0.95, 0.01
 
 
 class Memory(NamedTuple):
+    """A node's or a control group's memory, in bytes."""
+
     used: int  # bytes that cannot be reclaimed
     limit: int
 
 
-class Hog(NamedTuple):
+class Usage(NamedTuple):
+    """The bytes that one simulator holds, and the bytes that there are."""
+
     size: int
     limit: int
 
 
-def hog(guard: int, script: str) -> Hog | None:
+def exhausting(guard: int, script: str) -> Usage | None:
     """If memory is nearly full and the tree under `guard` is its largest user, that tree's size.
 
     Its rivals are the trees under every other guard, which runs `script`, and each other process.
@@ -37,7 +41,7 @@ def hog(guard: int, script: str) -> Hog | None:
         if memory.used >= (share - _MARGIN) * memory.limit:
             sizes = _sizes(script, cgroup)
             if sizes and max(sizes, key=sizes.__getitem__) == guard:
-                return Hog(sizes[guard], memory.limit)
+                return Usage(sizes[guard], memory.limit)
     return None
 
 

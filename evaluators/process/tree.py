@@ -65,7 +65,10 @@ class ProcessTree:
         stdin: Path | None = None,
         grace: float | None = None,
     ) -> None:
-        """`grace` is the time between SIGTERM and SIGKILL, if the usual one is too short."""
+        """Start the program, with its output appended to the files `stdout` and `stderr`.
+
+        `grace` is the time between SIGTERM and SIGKILL, if the usual one is too short.
+        """
         if any("\0" in text for text in (*argv, *env.values())):
             raise Failure("setup", "an argument or an environment variable holds a NUL character")
         streams = [str(stdin or os.devnull), str(stdout), str(stderr)]
@@ -114,6 +117,7 @@ class ProcessTree:
             self._report()
 
     def is_running(self) -> bool:
+        """Whether the program has been started and has not ended."""
         return self._running and not self._has_report(0)
 
     def close(self, patience: float = 0.0) -> None:
@@ -125,9 +129,9 @@ class ProcessTree:
         self._release()
 
     def _check_memory(self) -> None:
-        if hog := memory.hog(self._guard, str(KEEPER)):
+        if usage := memory.exhausting(self._guard, str(KEEPER)):
             self.stop()
-            sizes = f"{hog.size / 1e9:.3g} GB of the {hog.limit / 1e9:.3g} GB there are"
+            sizes = f"{usage.size / 1e9:.3g} GB of the {usage.limit / 1e9:.3g} GB there are"
             raise Failure("memory", f"ran out of memory: it was the largest user, with {sizes}")
 
     def _has_report(self, seconds: float) -> bool:
@@ -140,14 +144,12 @@ class ProcessTree:
         try:
             kind, number = self._channel.recv(64).decode().split()
             return kind, int(number)
-        except (
-            OSError,
-            ValueError,
-        ):  # guard and keeper were killed, and the program with them
+        except (OSError, ValueError):  # guard and keeper were killed, and the program with them
             return "exit", -signal.SIGKILL
 
 
 def exit_failure(code: int) -> Failure:
+    """The failure that an exit code stands for. A negative one is a signal."""
     if code >= 0:
         return Failure("exit", f"exit status {code}")
     hint = " (out of memory?)" if code == -signal.SIGKILL else ""

@@ -20,7 +20,15 @@ GONE = Outcome(error="it was ended before it finished", cause="cancelled")
 
 
 class LocalAttempts:
-    """Runs one attempt at a time, in a runner that is kept from one to the next."""
+    """Runs one attempt at a time, in a runner that is kept from one to the next.
+
+    Args:
+        evaluator: The evaluator's pickle.
+        launcher: The process of `ctd run`. While it lives, a new worker can be expected.
+
+    Raises:
+        RuntimeError: If the runner cannot load the evaluator.
+    """
 
     def __init__(self, evaluator: bytes, launcher: ProcessId) -> None:
         self._evaluator, self._launcher = evaluator, launcher
@@ -28,6 +36,7 @@ class LocalAttempts:
         self._start_runner()
 
     def run(self, slot: Slot, order: Order) -> Outcome:
+        """Run an attempt in its slot, and wait for the outcome."""
         if not self._runner.is_alive():
             self._channel.close()
             self._start_runner()
@@ -49,6 +58,7 @@ class LocalAttempts:
             return slot.outcome() or lost
 
     def adopt(self, slot: Slot, order: Order) -> Outcome:
+        """Collect an attempt that another worker began."""
         return adopt(slot, order, self._launcher, self._cancel, self._leave)
 
     def interrupt(self, *, cancel: bool) -> None:
@@ -56,6 +66,7 @@ class LocalAttempts:
         (self._cancel if cancel else self._leave).set()
 
     def close(self) -> None:
+        """Let the runner go, and give it a moment to exit."""
         self._channel.close()
         deadline = time.monotonic() + _EXIT_SECONDS
         while not self._leave.is_set() and self._runner.is_alive() and time.monotonic() < deadline:

@@ -21,7 +21,10 @@ def is_preempted() -> bool:
 
 
 def has_hit_steps() -> bool:
-    """Whether it has, and the job has run a step. They count from 0, so a new one can tell."""
+    """Whether the job has been given notice and has run a step, which the signal then hit.
+
+    Steps count from 0, so the number of a new one tells.
+    """
     step = ("srun", "--overlap", "--nodes=1", "--ntasks=1", "--mpi=none")
     return is_preempted() and _printed(*step, "printenv", "SLURM_STEP_ID").strip() != "0"
 

@@ -17,11 +17,12 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from evaluators.config import EvaluatorConfig
 from evaluators.outcome import Evaluator, Failure, Outcome
 from evaluators.process.identity import ProcessId
 from evaluators.spool import preemption
+from evaluators.spool.checkpoints import DurableFolder
 from evaluators.spool.slot import Order, Slot
-from evaluators.spool.workplace import Workplace
 
 # How long an attempt runs on with no worker. Ray is started again well within the first. With
 # the launcher gone too nobody is expected, and only an attempt that is about to finish may.
@@ -43,21 +44,26 @@ _BOOTSTRAP = (
 
 
 def runner_command(*arguments: str) -> list[str]:
+    """The command that starts a runner. Queued jobs hold it, so its form must not change."""
     return [sys.executable, "-P", "-c", _BOOTSTRAP, str(Path(__file__).parents[2]), *arguments]
 
 
 def setup_failure(error: Exception, seconds: float = 0.0) -> Outcome:
-    """Trouble around the simulator, such as a full disk, fails the attempt too."""
+    """The outcome of an attempt that trouble around the simulator ended, such as a full disk."""
     return Failure("setup", f"{type(error).__name__}: {error}").outcome(seconds)
 
 
-def checkpoint_patterns(evaluator: Evaluator) -> tuple[str, ...]:
-    return getattr(getattr(evaluator, "setting", None), "restart", ())
-
-
 class Runner:
+    """Runs attempts with one evaluator, and takes this process's stop signals.
+
+    Attributes:
+        signalled: Whether a scheduler or a shutdown has told it to end.
+    """
+
     def __init__(self, evaluator: Evaluator, *, in_batch_job: bool) -> None:
         self._evaluator = evaluator
+        config = getattr(evaluator, "config", None)  # a plug-in's may be anything
+        self._config = config if isinstance(config, EvaluatorConfig) else None
         self._in_batch_job = in_batch_job
         self.signalled = False
         for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2, signal.SIGXCPU):
@@ -72,9 +78,8 @@ class Runner:
                 if self.signalled or unwanted():
                     cancel.set()
 
-        may_be_preempted = self._in_batch_job or (
-            self._uses_mpi() and not preemption.is_preempted()
-        )
+        uses_mpi = self._config is not None and self._config.tasks > 1
+        may_be_preempted = self._in_batch_job or (uses_mpi and not preemption.is_preempted())
         lookout = threading.Thread(target=look_out, daemon=True)
         lookout.start()
         outcome = self._evaluate(slot, order, cancel)
@@ -93,11 +98,8 @@ class Runner:
         self._store(slot, outcome)
         return outcome
 
-    def _uses_mpi(self) -> bool:
-        return getattr(getattr(self._evaluator, "setting", None), "tasks", 1) > 1
-
     def _store(self, slot: Slot, outcome: Outcome) -> None:
-        """A worker that lives gets it in any case. A job has no other way, and so it insists."""
+        """Save the outcome. A batch job keeps trying, since it has no other way to deliver it."""
         deadline = time.monotonic() + _STORE_SECONDS * self._in_batch_job
         while True:
             try:
@@ -111,11 +113,10 @@ class Runner:
     def _evaluate(self, slot: Slot, order: Order, cancel: threading.Event) -> Outcome:
         started = time.monotonic()
         options: dict[str, Any] = {"source": Path(order.source), "seed": order.seed}
-        patterns = checkpoint_patterns(self._evaluator)
         try:
             # Every node of a batch job must see the folder, and checkpoints must outlast it.
-            if patterns or (self._in_batch_job and hasattr(self._evaluator, "setting")):
-                options["workplace"] = Workplace(slot, patterns)
+            if self._config and (self._config.restart or self._in_batch_job):
+                options["durable"] = DurableFolder(slot, self._config.restart)
             return self._evaluator.evaluate(order.point, cancel=cancel, **options)
         except Exception as error:
             return setup_failure(error, time.monotonic() - started)
@@ -124,14 +125,15 @@ class Runner:
         self.signalled = True
 
 
-class _Custody:
-    """Tells whether anyone still wants an attempt: its worker, or one that has adopted it."""
+class _Watchers:
+    """Those who want an attempt: its worker, or one that has adopted it."""
 
     def __init__(self, channel: Connection, slot: Slot) -> None:
         self._channel, self._slot = channel, slot
         self._last_watched = self._last_expected = time.monotonic()
 
-    def has_lapsed(self) -> bool:
+    def are_gone(self) -> bool:
+        """Whether the attempt was cancelled, or nobody has waited for it for too long."""
         now = time.monotonic()
         if not self._channel.closed:
             self._last_watched = self._last_expected = now
@@ -162,7 +164,7 @@ def serve(channel: Connection) -> None:
             while not runner.signalled:
                 if channel.poll(1.0) and (request := channel.recv()):
                     slot, order = request
-                    channel.send(runner.run(slot, order, _Custody(channel, slot).has_lapsed))
+                    channel.send(runner.run(slot, order, _Watchers(channel, slot).are_gone))
 
 
 def run_batch_job(slot: Slot, submission: str) -> None:
@@ -195,6 +197,7 @@ def run_batch_job(slot: Slot, submission: str) -> None:
 
 
 def main() -> None:
+    """Run `job SLOT SUBMISSION` as a batch job, or `serve CHANNEL` for a worker."""
     if sys.argv[1] == "job":
         os.environ["CTD_BATCH_JOB"] = "1"
         run_batch_job(Slot(Path(sys.argv[2])), sys.argv[3])

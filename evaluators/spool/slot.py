@@ -1,16 +1,15 @@
-"""The folder of one attempt, through which its runner and its watchers speak."""
+"""The folders through which runners hand their outcomes to workers."""
 
 import contextlib
 import json
 import os
 import shutil
-import uuid
 import zipfile
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from evaluators.files import atomic_file, sync_folder, write_atomically
 from evaluators.outcome import Outcome, Point
 from evaluators.process.identity import ProcessId
 
@@ -28,7 +27,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Slot:
-    """Its notes are small JSON files, each replaced in one step:
+    """The folder of one attempt. Its notes are small JSON files, each replaced in one step.
 
     order      what it evaluates
     runner     the process that does so; in a batch job, touched as a sign of life
@@ -48,9 +47,10 @@ class Slot:
         self.write("order", asdict(order))
 
     def holds(self, order: Order) -> bool:
-        """A journal that was restored from a copy may give the slot's number to another design.
+        """Whether the slot was opened for this order.
 
-        The design may have gained a variable since, with the value that it had all along.
+        A journal that was restored from a copy may give the slot's number to another design. And
+        the design may have gained a variable since, with the value that it had all along.
         """
         found = self.read("order")
         if not found or found["seed"] != order.seed:
@@ -58,24 +58,27 @@ class Slot:
         return found["point"].items() <= order.point.items()
 
     def read(self, note: str) -> Any:
+        """A note's value, or None if it cannot be read."""
         try:
             return json.loads((self.path / note).read_bytes())
         except (OSError, ValueError):
             return None
 
     def write(self, note: str, value: Any) -> None:
-        with self._replacing(note) as file:
-            file.write(json.dumps(value).encode())
+        """Write a note."""
+        write_atomically(self.path / note, json.dumps(value))
 
     def cancel(self) -> None:
+        """Ask the attempt to end, or never to start."""
         with contextlib.suppress(OSError):
             (self.path / "cancel").touch()
 
     def is_cancelled(self) -> bool:
+        """Whether `cancel` has been called, by any process."""
         return (self.path / "cancel").exists()
 
     def is_wanted(self) -> bool:
-        """False once it is cancelled or removed. A silent file system says neither."""
+        """Whether it is neither cancelled nor removed. While the disk does not answer, it is."""
         try:
             return self.path.exists() and not self.is_cancelled()
         except OSError:
@@ -99,6 +102,7 @@ class Slot:
             self._save(outcome, {})
 
     def outcome(self) -> Outcome | None:
+        """The stored outcome, or None if there is no whole one."""
         try:
             with zipfile.ZipFile(self.path / _OUTCOME) as archive:
                 facts = json.loads(archive.read("outcome.json"))
@@ -106,34 +110,22 @@ class Slot:
         except (OSError, zipfile.BadZipFile):
             return None
         known = {field.name for field in fields(Outcome)}  # another version may have written it
-        facts["files"] = files
+        facts |= {"files": files, "warnings": tuple(facts.get("warnings", ()))}
         return Outcome(**{name: value for name, value in facts.items() if name in known})
 
     def discard_outcome(self) -> None:
+        """Remove the stored outcome, before the attempt runs again."""
         (self.path / _OUTCOME).unlink(missing_ok=True)
 
     def _save(self, outcome: Outcome, files: dict[str, bytes]) -> None:
         facts = vars(outcome) | {"files": list(files)}
-        with self._replacing(_OUTCOME) as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr("outcome.json", json.dumps(facts))
-                for at, content in enumerate(files.values()):
-                    archive.writestr(str(at), content)
-            file.flush()
-            os.fsync(file.fileno())
-        for folder in (self.path, *self.path.parents[:2]):
-            _sync_names(folder)
-
-    @contextlib.contextmanager
-    def _replacing(self, name: str) -> Iterator[IO[bytes]]:
-        partial = self.path / f".{name}.{uuid.uuid4().hex}"
-        try:
-            with partial.open("wb") as file:
-                yield file
-            partial.replace(self.path / name)
-        except BaseException:
-            partial.unlink(missing_ok=True)
-            raise
+        path = self.path / _OUTCOME
+        with atomic_file(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
+            archive.writestr("outcome.json", json.dumps(facts))
+            for at, content in enumerate(files.values()):
+                archive.writestr(str(at), content)
+        for folder in self.path.parents[:2]:
+            sync_folder(folder)
 
 
 @dataclass(frozen=True)
@@ -149,20 +141,25 @@ class Spool:
             Slot(self.path).write("launcher", launcher)
 
     def is_marked(self, launcher: ProcessId) -> bool:
+        """Whether this is the folder that the launcher marked, and it can be written to."""
         marked = Slot(self.path).read("launcher") == list(launcher)
         return marked and os.access(self.path, os.W_OK)
 
     def unmark(self) -> None:
+        """Remove the launcher's mark."""
         with contextlib.suppress(OSError):
             (self.path / "launcher").unlink()
 
     def slot(self, design: int, attempt: int) -> Slot:
+        """The slot of one attempt at a design. It need not exist yet."""
         return Slot(self.path / f"{design:04d}" / f"attempt-{attempt}")
 
     def designs(self) -> list[int]:
+        """The ids of the designs that have slots."""
         return sorted(int(each.name) for each in self.path.glob("*") if each.name.isdecimal())
 
     def slots(self, design: int) -> list[Slot]:
+        """A design's slots, oldest first."""
         return slots_in(self.path / f"{design:04d}")
 
     def release(self, design: int) -> None:
@@ -171,15 +168,6 @@ class Spool:
 
 
 def slots_in(folder: Path) -> list[Slot]:
-    """A design's slots, oldest first."""
+    """The slots in a design's folder, oldest first."""
     paths = sorted(folder.glob("attempt-*"), key=lambda path: (len(path.name), path.name))
     return [Slot(path) for path in paths]
-
-
-def _sync_names(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # not every file system can sync a folder
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -5,10 +5,10 @@ import tracemalloc
 import pytest
 from simulators import BOTH, evaluate, python, shell
 
-from evaluators.attempt import LOG_HEAD, LOG_TAIL
+from evaluators.attempt.logs import LOG_HEAD, LOG_TAIL
 from evaluators.command import CommandEvaluator
+from evaluators.config import EvaluatorConfig
 from evaluators.readers import JsonFile, JsonKey, Pattern, Sources, Wanted
-from evaluators.setting import Setting
 
 RESULT = """echo '{"f1": 1, "f2": 2}'"""
 PATTERNS = Sources({name: Pattern(rf"{name}\s*=\s*(\S+)") for name in ("f1", "f2")})
@@ -158,21 +158,23 @@ def test_a_crash_names_its_signal(tmp_path):
 )
 def test_a_command_that_cannot_start_says_why(tmp_path, program, files, reason):
     (tmp_path / "plain.txt").write_text("text")
-    outcome = evaluate(CommandEvaluator((program,), Setting(BOTH, files=files)), tmp_path)
+    outcome = evaluate(CommandEvaluator((program,), EvaluatorConfig(BOTH, files=files)), tmp_path)
     assert outcome.cause == "setup" and reason in outcome.error
 
 
 def test_a_program_among_the_files_is_found_by_its_bare_name(tmp_path):
     (tmp_path / "solve").write_text(f"#!/bin/sh\n{RESULT}")
     (tmp_path / "solve").chmod(0o555)
-    outcome = evaluate(CommandEvaluator(("solve",), Setting(BOTH, files=("solve",))), tmp_path)
+    outcome = evaluate(
+        CommandEvaluator(("solve",), EvaluatorConfig(BOTH, files=("solve",))), tmp_path
+    )
     assert outcome.outputs == {"f1": 1, "f2": 2}
 
 
 def test_python_is_found_when_no_environment_is_activated(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", os.devnull)
     command = ("python", "-c", """print('{"f1": 1, "f2": 2}')""")
-    assert evaluate(CommandEvaluator(command, Setting(BOTH)), tmp_path).outputs["f2"] == 2
+    assert evaluate(CommandEvaluator(command, EvaluatorConfig(BOTH)), tmp_path).outputs["f2"] == 2
 
 
 def test_only_the_chosen_files_are_kept_up_to_the_limit(tmp_path):

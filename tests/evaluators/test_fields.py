@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluators.fields import field
 from evaluators.templates import TemplateError, field_widths, render, render_file
+from evaluators.templates.fields import field
 
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 

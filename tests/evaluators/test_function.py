@@ -7,9 +7,9 @@ from contextlib import closing
 import pytest
 from simulators import BOTH, evaluate, eventually, function, living
 
+from evaluators.config import EvaluatorConfig
 from evaluators.function import FunctionEvaluator
 from evaluators.pickling import pack
-from evaluators.setting import Setting
 
 MOODY = """
     import ctypes, os, sys
@@ -96,7 +96,7 @@ def test_a_module_in_a_package_can_import_relatively(tmp_path, target):
     function(tmp_path, "G = 3", file="solver/__init__.py")
     code = "from . import G\ndef simulate(point): return dict(f1=G, f2=G)"
     function(tmp_path, code, file="solver/run.py")
-    with closing(FunctionEvaluator(target, Setting(BOTH))) as evaluator:
+    with closing(FunctionEvaluator(target, EvaluatorConfig(BOTH))) as evaluator:
         assert evaluate(evaluator, tmp_path).outputs == {"f1": 3, "f2": 3}
 
 
@@ -174,7 +174,7 @@ def test_closing_lets_the_function_clean_up(tmp_path):
 def test_a_closure_travels_to_another_process_and_a_copy_shares_nothing(tmp_path):
     scale = 3
     target = pack(lambda point: {"f1": scale * point["x"], "f2": os.getpid()})
-    with closing(FunctionEvaluator(target, Setting(BOTH))) as evaluator:
+    with closing(FunctionEvaluator(target, EvaluatorConfig(BOTH))) as evaluator:
         first = evaluate(evaluator, tmp_path).outputs
         with closing(pickle.loads(pickle.dumps(evaluator))) as copy:
             second = evaluate(copy, tmp_path).outputs

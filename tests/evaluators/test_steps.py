@@ -4,21 +4,20 @@ import pytest
 from simulators import BOTH, evaluate, shell
 
 from evaluators.command import CommandEvaluator
+from evaluators.config import Criteria, EvaluatorConfig, Step
 from evaluators.readers import JsonFile, Pattern, Sources
-from evaluators.setting import Setting
-from evaluators.steps import Signs, Step
 
 RESULT = """echo '{"f1": 1, "f2": 2}'"""
-LICENCE = Signs((75,), ("no licen[cs]e",))
-ERROR = Signs((9,), (r"\*ERROR",))
+LICENCE = Criteria((75,), ("no licen[cs]e",))
+ERROR = Criteria((9,), (r"\*ERROR",))
 
 
 def step(name, script, **options):
     return Step(("sh", "-c", script), name, **options)
 
 
-def run(folder, *steps, outputs=None, cancel=None, **setting):
-    evaluator = CommandEvaluator(steps, Setting(BOTH, **setting), outputs or JsonFile())
+def run(folder, *steps, outputs=None, cancel=None, **config):
+    evaluator = CommandEvaluator(steps, EvaluatorConfig(BOTH, **config), outputs or JsonFile())
     return evaluate(evaluator, folder, cancel=cancel)
 
 
@@ -98,7 +97,7 @@ def test_a_step_that_exits_cleanly_without_a_licence_excuses_the_next(tmp_path):
 
 def test_a_pattern_is_sought_in_files_that_the_step_wrote_but_not_in_old_ones(tmp_path):
     (tmp_path / "old.msg").write_text("*ERROR of last week\n")
-    signs = Signs(patterns=(r"\*ERROR",), files=("*.msg",))
+    signs = Criteria(patterns=(r"\*ERROR",), files=("*.msg",))
     assert run(tmp_path, step("a", RESULT, fail_if=signs), files=("old.msg",)).outputs
     outcome = run(tmp_path, step("a", f"echo ' *ERROR  new' > job.msg; {RESULT}", fail_if=signs))
     assert outcome.error.startswith("step 'a': `fail_if` matches: *ERROR new\n")
@@ -133,9 +132,9 @@ def test_an_error_line_explains_a_missing_output_too(tmp_path):
 
 
 class TestWildcards:
-    def read(self, folder, script, file="*.dat", **setting):
+    def read(self, folder, script, file="*.dat", **config):
         outputs = Sources({name: Pattern(r"(\d+)", file) for name in BOTH.objectives})
-        return evaluate(shell(script, outputs=outputs, **setting), folder)
+        return evaluate(shell(script, outputs=outputs, **config), folder)
 
     @pytest.mark.parametrize("file", ["post/*/f.dat", "**/*.dat", "post/0.[0-9]/?.dat"])
     def test_the_one_match_is_read(self, tmp_path, file):

@@ -14,10 +14,10 @@ from evaluators.spool.slot import Order, Spool
 RESULT = """echo '{"f1": 1, "f2": 2}'"""
 
 
-def gated(folder, before=":", after=RESULT, **setting):
+def gated(folder, before=":", after=RESULT, **config):
     """An evaluator that makes the file `begun`, and then waits for the file `go`."""
     gate = f"touch '{folder}/begun'; until [ -e '{folder}/go' ]; do sleep 0.05; done"
-    return shell(f"{before}; {gate}; {after}", **setting)
+    return shell(f"{before}; {gate}; {after}", **config)
 
 
 class Followed(list):
@@ -37,9 +37,9 @@ class Followed(list):
 
 class Queue(contextlib.AbstractContextManager):
     def __init__(self, folder, scheduler, evaluator, *, poll=0.3, grace=3.0):
-        setting = evaluator.setting
-        needs = Needs(setting.nodes, setting.tasks, setting.cpus, timeout=setting.timeout)
-        batch = Batch(scheduler, needs, poll, grace, setting.restart)
+        config = evaluator.config
+        needs = Needs(config.nodes, config.tasks, config.cpus, timeout=config.timeout)
+        batch = Batch(scheduler, needs, poll, grace, config.restart)
         self.spool, self.order = Spool(folder / "spool %j é"), Order(POINT, 0, str(folder))
         self._queue = JobQueue(batch, pickle.dumps(evaluator))
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import psutil
 
 from evaluators.command import CommandEvaluator
+from evaluators.config import EvaluatorConfig
 from evaluators.function import FunctionEvaluator
 from evaluators.readers import JsonFile, Wanted
-from evaluators.setting import Setting
 
 BOTH = Wanted(("f1", "f2"))
 POINT = {"x": 0.25, "y": 0.5}
@@ -23,21 +23,23 @@ def evaluate(evaluator, source, point=POINT, *, seed=0, cancel=None):
     return evaluator.evaluate(point, source=Path(source), seed=seed, cancel=cancel)
 
 
-def shell(script, *, outputs=None, stdin=None, wanted=BOTH, **setting):
+def shell(script, *, outputs=None, stdin=None, wanted=BOTH, **config):
     command = ("sh", "-c", script)
-    return CommandEvaluator(command, Setting(wanted, **setting), outputs or JsonFile(), stdin)
+    return CommandEvaluator(
+        command, EvaluatorConfig(wanted, **config), outputs or JsonFile(), stdin
+    )
 
 
-def python(code, *arguments, outputs=None, wanted=BOTH, **setting):
+def python(code, *arguments, outputs=None, wanted=BOTH, **config):
     command = (sys.executable, "-c", textwrap.dedent(code), *arguments)
-    return CommandEvaluator(command, Setting(wanted, **setting), outputs or JsonFile())
+    return CommandEvaluator(command, EvaluatorConfig(wanted, **config), outputs or JsonFile())
 
 
-def function(folder, code, *, file="model.py", wanted=BOTH, **setting):
+def function(folder, code, *, file="model.py", wanted=BOTH, **config):
     path = Path(folder, file)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(textwrap.dedent(code), encoding="utf-8")
-    return FunctionEvaluator(f"{file}:simulate", Setting(wanted, **setting))
+    return FunctionEvaluator(f"{file}:simulate", EvaluatorConfig(wanted, **config))
 
 
 def eventually(condition, seconds=60):

@@ -43,7 +43,7 @@ def running(request, tmp_path):
     """Makes an evaluator of either kind that runs a shell script."""
     made = []
 
-    def make(script, **setting):
+    def make(script, **config):
         code = f"""
             import json, subprocess
             def simulate(point):
@@ -51,7 +51,7 @@ def running(request, tmp_path):
                 return dict(f1=1, f2=2)
         """
         is_command = request.param == "command"
-        made.append(shell(script, **setting) if is_command else function(tmp_path, code, **setting))
+        made.append(shell(script, **config) if is_command else function(tmp_path, code, **config))
         return made[-1]
 
     yield make

@@ -1,6 +1,5 @@
 """Fills `{{ name }}` in arguments and input files. A value is inserted once, as it is."""
 
-import codecs
 import math
 import re
 import shlex
@@ -10,8 +9,9 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from evaluators.fields import LONGEST_NUMBER, field, spelling
-from evaluators.spelling import nearest
+from ctd_names.spelling import nearest
+from evaluators.readers.encoding import codec_of
+from evaluators.templates.fields import LONGEST_NUMBER, field, spelling
 
 if TYPE_CHECKING:
     from jinja2 import Environment, Template
@@ -24,10 +24,11 @@ MATHS: dict[str, Any] = {"pi": math.pi, "abs": abs, "min": min, "max": max}
 MATHS |= {name: getattr(math, name) for name in _FUNCTIONS.split()}
 
 _TAG = re.compile(r"\{\{.*?\}\}|\{%.*?%\}", re.DOTALL)
-_WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
 class TemplateError(ValueError):
+    """A template that cannot be filled in, with the `line` at fault if that is known."""
+
     def __init__(self, message: str, line: int | None = None) -> None:
         super().__init__(message)
         self.line = line
@@ -43,13 +44,16 @@ class Format:
 
     @property
     def is_field(self) -> bool:
+        """Whether it is the filter `field`."""
         return self.expression.startswith("value | field")
 
     def spell(self, value: Any) -> str:
+        """The text that it writes for a value."""
         return render(f"{{{{ {self.expression} }}}}", {"value": value})
 
 
 def render(text: str, values: Mapping[str, Any], finalize: Finalize = None) -> str:
+    """Fill in a text. Raises `TemplateError`, whatever went wrong."""
     if "{{" not in text and "{%" not in text:
         return text
     try:
@@ -87,7 +91,7 @@ def formats(template: str | bytes) -> Iterator[Format]:
 
 
 def render_file(content: bytes, values: Mapping[str, Any]) -> bytes:
-    """The file keeps its encoding, its byte-order mark and its kind of line end."""
+    """Fill in a file, which keeps its encoding, its byte-order mark and its kind of line end."""
     text, encoding, errors = _decode(content)
     return render(text, values, _within_limit).encode(encoding, errors)
 
@@ -146,9 +150,8 @@ def _unknown(name: str, values: Mapping[str, Any]) -> str:
 
 
 def _decode(content: bytes) -> tuple[str, str, str]:
-    if wide := _WIDE.get(content[:2]):
-        return content.decode(wide, "replace"), wide, "replace"
-    return content.decode("utf-8", "surrogateescape"), "utf-8", "surrogateescape"
+    codec = codec_of(content)
+    return content.decode(*codec), *codec
 
 
 def _within_limit(value: Any) -> Any:

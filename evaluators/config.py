@@ -1,4 +1,4 @@
-"""What surrounds an attempt, for commands and functions alike: files, environment and limits."""
+"""What a study says about its evaluator: files, environment, limits, and a command's steps."""
 
 import os
 import shutil
@@ -9,12 +9,11 @@ from pathlib import Path, PurePath
 from types import SimpleNamespace
 from typing import Any
 
+from evaluators.files import file_digest
 from evaluators.outcome import Failure, Point
 from evaluators.process.mpi import mpi_environment
 from evaluators.readers import Wanted
-from evaluators.spool.workplace import Workplace
 from evaluators.templates import TemplateError, render, render_file
-from evaluators.versions import file_digest
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -36,8 +35,69 @@ def placed_name(path: str) -> str:
 
 
 @dataclass(frozen=True)
-class Setting:
-    """Paths are relative to the study file's folder, which is `home` inside the source."""
+class Criteria:
+    """Exit statuses and patterns by which a step's end is judged, as for `wait_if` or `fail_if`.
+
+    Attributes:
+        exits: Exit statuses.
+        patterns: Regular expressions, which are sought in the step's logs and in `files`.
+        files: Names or wildcards of files in the attempt's folder.
+    """
+
+    exits: tuple[int, ...] = ()
+    patterns: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+
+    def __or__(self, other: "Criteria") -> "Criteria":
+        return Criteria(
+            self.exits + other.exits, self.patterns + other.patterns, self.files + other.files
+        )
+
+
+@dataclass(frozen=True)
+class Step:
+    """One program of an evaluation.
+
+    Attributes:
+        command: The program and its arguments, each of which is a template.
+        name: What its logs and failures are called. A lone command has none.
+        stdin: A file in the attempt's folder to feed to it.
+        timeout: Its own time limit, in seconds.
+        wait_if: What means "not now". Any one status or pattern is enough.
+        fail_if: What means "failed for good". Any one status or pattern is enough.
+    """
+
+    command: tuple[str, ...]
+    name: str = ""
+    stdin: str | None = None
+    timeout: float | None = None
+    wait_if: Criteria = Criteria()
+    fail_if: Criteria = Criteria()
+
+
+@dataclass(frozen=True)
+class EvaluatorConfig:
+    """What every attempt gets, for commands and functions alike.
+
+    A queued batch job holds a pickle of it, so a new field needs a plain default.
+
+    Attributes:
+        wanted: The outputs that the study needs.
+        home: The study file's folder, inside the source. Other paths are relative to it.
+        files: The files and folders that are copied into the attempt's folder.
+        templates: Those that are filled in on the way.
+        env: Environment variables to add, each of which is a template.
+        keep: Wildcards for the files that come back with the outcome.
+        keep_limit: The most bytes of them.
+        timeout: The time limit of a whole attempt, in seconds.
+        cpus: The cores of each task.
+        gpus: The GPUs that are reserved.
+        tasks: The number of MPI ranks.
+        nodes: The number of nodes.
+        restart: Wildcards for the checkpoints that a design's next attempt takes over.
+        digests: Those of the evaluator's files, as they were when the study was loaded.
+        derive: Gives the derived values of a design, for templates that use them.
+    """
 
     wanted: Wanted = field(default_factory=Wanted)
     home: str = "."
@@ -52,22 +112,16 @@ class Setting:
     tasks: int = 1
     nodes: int = 1
     restart: tuple[str, ...] = ()
-    workplace: Workplace | None = None  # one attempt's lasting folder, in place of a temporary one
-    digests: Mapping[str, str] = field(default_factory=dict, repr=False)  # as first loaded
+    digests: Mapping[str, str] = field(default_factory=dict, repr=False)
     derive: Callable[[Point], Mapping[str, Any]] | None = field(default=None, repr=False)
 
     @property
-    def restarted(self) -> bool:
-        return self.workplace is not None and self.workplace.restarted
-
-    @property
     def grace(self) -> float | None:
+        """The seconds between SIGTERM and SIGKILL, if the simulator needs more than usual."""
         return CHECKPOINT_SECONDS if self.restart else None
 
-    def root(self, temporary: Path) -> Path:
-        return self.workplace.root if self.workplace else temporary
-
     def locate(self, source: Path, path: str = ".") -> Path:
+        """Where one of the study's paths is, in this node's copy of the source."""
         return Path(os.path.normpath(source.absolute() / self.home / path))
 
     def edited(self, source: Path) -> dict[str, str]:
@@ -75,14 +129,16 @@ class Setting:
         now = {name: file_digest(self.locate(source, name)) for name in self.digests}
         return {name: new for name, new in now.items() if new and new != self.digests[name]}
 
-    def values(self, point: Point, source: Path, seed: int) -> dict[str, Any]:
+    def values(
+        self, point: Point, source: Path, seed: int, restarted: bool = False
+    ) -> dict[str, Any]:
         """The names that templates can use. One of the study's own hides `point` or `ctd`."""
         run = SimpleNamespace(
             cpus=max(int(self.cpus), 1),
             gpus=self.gpus,
             tasks=self.tasks,
             nodes=self.nodes,
-            restarted=self.restarted,
+            restarted=restarted,
             seed=seed,
             python=sys.executable,
             study_dir=str(self.locate(source)),
@@ -92,17 +148,19 @@ class Setting:
         derived = {name: value for name, value in derived.items() if value is not None}
         return {"point": dict(point), "ctd": run, **derived, **point}
 
-    def environment(self, point: Point, source: Path, seed: int) -> dict[str, str]:
+    def environment(
+        self, point: Point, source: Path, seed: int, restarted: bool = False
+    ) -> dict[str, str]:
         """What is added to the worker's environment, where Ray has already named the GPUs."""
         cpus = str(max(int(self.cpus), 1))
-        values = self.values(point, source, seed)
+        values = self.values(point, source, seed, restarted)
         return {
             **dict.fromkeys(THREAD_VARIABLES, cpus),
             **mpi_environment(self.tasks, int(cpus), os.environ),
             "CTD_CPUS": cpus,
             "CTD_TASKS": str(self.tasks),
             "CTD_NODES": str(self.nodes),
-            "CTD_RESTARTED": str(int(self.restarted)),
+            "CTD_RESTARTED": str(int(restarted)),
             "CTD_SEED": str(seed),
             "CTD_STUDY_DIR": str(self.locate(source)),
             "PYTHONUNBUFFERED": "1",  # or a killed script's log would be empty
@@ -124,12 +182,11 @@ class Setting:
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_bytes(content)
             target.chmod(template.stat().st_mode | 0o600)
-        if self.workplace:
-            self.workplace.take_checkpoints()
         return rendered
 
 
 def fill(text: str, values: Mapping[str, Any], what: str) -> str:
+    """Render an argument or an environment value. `what` names it if that fails."""
     try:
         return render(text, values)
     except TemplateError as error:
@@ -137,7 +194,7 @@ def fill(text: str, values: Mapping[str, Any], what: str) -> str:
 
 
 def _copy(origin: Path, target: Path) -> None:
-    """Links are followed and copies are writable, so no attempt can change the originals."""
+    """Copy a file or a folder. Links are followed, so no attempt can change the originals."""
     if origin.is_dir():
         target.mkdir(parents=True, exist_ok=True)
         for child in origin.iterdir():

@@ -11,11 +11,18 @@ from evaluators.spool.slot import Slot, slots_in
 Stamps = dict[str, list[int]]
 
 
-class Workplace:
-    """The simulator runs in `root/work`, inside its slot, so its files survive any kill.
+class DurableFolder:
+    """An attempt's folder inside its slot, where its files survive any kill.
 
-    Checkpoints are the files that match `patterns`. They are moved, never copied: that is quick
-    whatever their size, and a kill leaves each of them whole in one attempt or the other.
+    Checkpoints are moved, never copied: that is quick whatever their size, and a kill leaves each
+    of them whole in one attempt or the other.
+
+    Args:
+        slot: The attempt's slot.
+        patterns: Wildcards for the checkpoints.
+
+    Attributes:
+        root: Holds the logs, and the folder `work` in which the simulator runs.
     """
 
     def __init__(self, slot: Slot, patterns: Sequence[str]) -> None:
@@ -23,16 +30,20 @@ class Workplace:
         # A job that the scheduler has requeued by itself runs in the same slot again.
         self._earlier = _roots(slot.path.parent)
         self.root = slot.path / f"run-{len(self._earlier) + 1:04d}-{uuid.uuid4().hex[:6]}"
+        # A file of the study's that matches, such as a first guess, counts only once it changes.
         self._inherited = {
-            name: root / "work" / name for root in self._earlier for name in _left(root, patterns)
+            name: root / "work" / name
+            for root in self._earlier
+            for name in _changed(root, patterns, "placed")
         }
 
     @property
     def restarted(self) -> bool:
+        """Whether an earlier attempt at this design has left checkpoints."""
         return bool(self._inherited)
 
     def take_checkpoints(self) -> None:
-        """Call once the study's own files are in place, which the checkpoints then replace."""
+        """Move the earlier checkpoints in. Call it after the study's files, which they replace."""
         notes, work = Slot(self.root), self.root / "work"
         notes.write("placed", _stamps(work, self._patterns))
         for name, origin in self._inherited.items():
@@ -52,11 +63,6 @@ def _roots(design: Path) -> list[Path]:
     return [root for slot in slots_in(design) for root in sorted(slot.path.glob("run-*"))]
 
 
-def _left(root: Path, patterns: Sequence[str]) -> list[str]:
-    """A file of the study's that matches, such as a first guess, counts only once it changes."""
-    return _changed(root, patterns, "placed")
-
-
 def _changed(root: Path, patterns: Sequence[str], since: str) -> list[str]:
     if (before := Slot(root).read(since)) is None:
         return []
@@ -74,7 +80,7 @@ def _stamps(work: Path, patterns: Sequence[str]) -> Stamps:
 
 
 def _matches(work: Path, patterns: Sequence[str]) -> Iterator[Path]:
-    """Only what lies inside: moving a file through a linked folder would take it from its owner."""
+    """The files that match, but none behind a linked folder: those belong to someone else."""
     for pattern in patterns:
         for match in work.glob(pattern.rstrip("/")):
             whole_folder = match.is_dir() and not match.is_symlink()

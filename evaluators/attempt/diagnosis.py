@@ -1,9 +1,11 @@
 """Finds the line in which a solver says what went wrong. It is seldom the last."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from evaluators.readers.section import search
 from evaluators.readers.text import shown, windows
 
 _CLUE = re.compile(
@@ -38,6 +40,14 @@ def error_line(logs: Iterable[Path]) -> str | None:
     for path in logs:
         if path.is_file() and (found := _first_error(next(windows(path)).split("\n"))):
             return shown(" ".join(found.split()))
+    return None
+
+
+def matching_line(paths: Iterable[Path], patterns: Iterable[str]) -> str | None:
+    """The first line that one of the patterns matches, in the first file that has one."""
+    for path, pattern in itertools.product(paths, patterns):
+        for found in search(path, re.compile(pattern, re.MULTILINE)):
+            return shown(" ".join(found.text.split())) or f"'{pattern}' matches"
     return None
 
 

@@ -4,12 +4,11 @@ import shutil
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from evaluators.attempt import LOG_HEAD, is_cut
-from evaluators.outcome import Failure
+from evaluators.attempt.logs import LOG_HEAD, lacks_middle, log_name
+from evaluators.attempt.outputs import matching, only_match
+from evaluators.files import file_digest
 from evaluators.readers import JsonFile, JsonKey, Pattern, Section, Selection
 from evaluators.readers.places import Locate, is_stream, title
-from evaluators.versions import file_digest
-from evaluators.workspace import Workspace, log_name
 
 
 class NotKept(Exception):
@@ -17,9 +16,13 @@ class NotKept(Exception):
 
 
 class KeptFiles:
-    """`logs` is the attempt's folder in the run folder. Only `scratch` is written to.
+    """What a finished attempt left in the run folder.
 
-    `inputs` are the digests of the files that were copied in, which are nobody's results.
+    Args:
+        logs: The attempt's folder in the run folder, if it has one.
+        scratch: The only folder that is written to.
+        steps: The names of the evaluator's steps, in order.
+        inputs: The digests of the files that were copied in, which are nobody's results.
     """
 
     def __init__(
@@ -32,7 +35,10 @@ class KeptFiles:
         self._steps = [s for s in steps if s in saved] + sorted(saved - set(steps)) or [""]
 
     def locator(self, place: object) -> Locate:
-        """A long log has lost its middle, but its end still holds its last match."""
+        """The function with which a place finds its file. It raises `NotKept` if that is gone.
+
+        A long log has lost its middle, so it serves only a place that reads its last match.
+        """
         from_the_end = isinstance(place, JsonFile | JsonKey) or (
             isinstance(place, Pattern)
             and (place.section, place.selection) == (Section(), Selection())
@@ -48,9 +54,9 @@ class KeptFiles:
             paths = [log for log in logs if log.is_file()]
         else:
             paths = [self._file(name)]
-            if not _lacks_middle(paths[0]):
+            if not lacks_middle(paths[0]):
                 return paths[0]
-        cut = [at for at, path in enumerate(paths) if _lacks_middle(path)]
+        cut = [at for at, path in enumerate(paths) if lacks_middle(path)]
         if cut and not from_the_end:
             raise NotKept(f"only the start and the end of {title(name)} were kept")
         joined = self._scratch / (paths[0].name if paths else "empty")
@@ -65,20 +71,12 @@ class KeptFiles:
         return joined
 
     def _file(self, name: str) -> Path:
-        workspace = Workspace(self._logs, self._logs / "files")
-        found = [path for path in workspace.matches(name) if not self._is_input(path)]
+        folder = self._logs / "files"
+        found = [path for path in matching(folder, name) if not self._is_input(path)]
         if not found:
             raise NotKept(f"{name} was not kept; add it to `keep` for later designs")
-        if len(found) > 1:
-            names = ", ".join(str(path.relative_to(workspace.folder)) for path in found[:8])
-            raise Failure("output", f"{name} must match one file, not {len(found)}: {names}")
-        return found[0]
+        return only_match(folder, name, found)
 
     def _is_input(self, path: Path) -> bool:
         rendered = self._logs / "inputs" / path.relative_to(self._logs / "files")
         return file_digest(path) in {*self._inputs, file_digest(rendered)}
-
-
-def _lacks_middle(path: Path) -> bool:
-    with path.open("rb") as file:
-        return is_cut(file.read(LOG_HEAD + 100))

@@ -54,5 +54,5 @@ def _spellings(value: float) -> Iterator[str]:
 
 
 def as_read(value: Any, width: int) -> Any:
-    """What a solver gets from `field`."""
+    """The value that a solver reads from what `field` writes."""
     return float(spelling(value, width)) if isinstance(value, float) else value

@@ -1,70 +1,87 @@
 """One attempt's scratch space, and what is carried out of it before it is removed."""
 
 import contextlib
-import os
-import re
+import io
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from evaluators.diagnosis import error_line
+from evaluators.attempt.diagnosis import error_line
+from evaluators.attempt.logs import shortened
+from evaluators.attempt.outputs import OutputFiles
+from evaluators.config import EvaluatorConfig
 from evaluators.outcome import Failure, Outcome, Point, Value
 from evaluators.readers.text import last_lines
-from evaluators.setting import Setting
-from evaluators.workspace import Workspace
+from evaluators.spool.checkpoints import DurableFolder
 
-# A log's start shows the settings, and its end the fault.
-LOG_HEAD = 32 << 10
-LOG_TAIL = 224 << 10
 ERROR_LINES = 12
 MOST_CLUES = 5  # files that a failure brings back for each wildcard
 MAX_KEPT_FILES = 1000
 
 
 class AttemptFolder:
-    """Inside `root`, the simulator runs in `folder`; its logs lie beside it, out of its way."""
+    """The folder in which an attempt runs, and the outcome that is made from it.
 
-    def __init__(self, root: Path, setting: Setting) -> None:
-        self.root = root = setting.root(root)
-        self.grace = setting.grace
+    Args:
+        root: A temporary folder.
+        config: What the attempt gets.
+        durable: A folder that survives a kill, to use in place of `root`.
+
+    Attributes:
+        root: Holds the logs, and `folder`.
+        folder: Where the simulator runs.
+        files: What the simulator has written.
+        restarted: Whether it starts from an earlier attempt's checkpoints.
+        edited: The digests of the evaluator's files that are not as when the study was loaded.
+    """
+
+    def __init__(
+        self, root: Path, config: EvaluatorConfig, durable: DurableFolder | None = None
+    ) -> None:
+        self.root = root = durable.root if durable else root
+        self.restarted = bool(durable and durable.restarted)
+        self._durable = durable
+        self.grace = config.grace
         self.folder = root / "work"
-        self.workspace = Workspace(root, self.folder)
-        self.stdout, self.stderr = self.workspace.log("stdout"), self.workspace.log("stderr")
+        self.files = OutputFiles(root, self.folder)
+        self.stdout, self.stderr = self.files.log("stdout"), self.files.log("stderr")
         self.edited: dict[str, str] = {}
-        self._setting = setting
+        self._config = config
         self._started = time.monotonic()
         self._notes: dict[str, bytes] = {}
         self._expected: list[str] = []
 
     def note(self, name: str, content: bytes) -> None:
         """Send a file of our own back with the logs."""
-        cut = len(content) - LOG_HEAD - LOG_TAIL
-        self._notes[name] = (
-            content if cut <= 0 else _joined(content[:LOG_HEAD], cut, content[-LOG_TAIL:])
-        )
+        self._notes[name] = shortened(io.BytesIO(content))
 
     def prepare(self, point: Point, source: Path, seed: int) -> dict[str, Any]:
         """Fill the folder, and return the names that templates can use."""
-        values = self._setting.values(point, source, seed)
-        self.edited = self._setting.edited(source)
-        for name, content in self._setting.prepare(self.folder, source, values).items():
+        values = self._config.values(point, source, seed, self.restarted)
+        self.edited = self._config.edited(source)
+        for name, content in self._config.prepare(self.folder, source, values).items():
             self.note(f"inputs/{name}", content)
+        if self._durable:
+            self._durable.take_checkpoints()
         return values
 
     def expect(self, files: Iterable[str]) -> None:
         """Name the files to be read, before the simulator runs."""
         self._expected = sorted(files)
-        self.workspace.mark_stale(self._expected)
+        self.files.mark_stale(self._expected)
 
     def succeeded(self, outputs: dict[str, Value]) -> Outcome:
+        """The outcome of an attempt that gave these outputs."""
         seconds = time.monotonic() - self._started
         return Outcome(outputs, seconds=seconds, files=self._collect(()), edited=self.edited)
 
-    def failed(self, failure: Failure) -> Outcome:
-        """The error is a line that says what happened, then the end of what the simulator said."""
+    def failed(self, failure: Failure | OSError) -> Outcome:
+        """The outcome of a failure: a line that says what happened, then the end of the log."""
         seconds = time.monotonic() - self._started
+        if isinstance(failure, OSError):
+            failure = Failure("setup", f"cannot use a file: {failure}")
         lines = [f"step {failure.step!r}: {failure}" if failure.step else str(failure)]
         clues: list[Path] = []
         with contextlib.suppress(OSError):
@@ -72,7 +89,7 @@ class AttemptFolder:
             if said:
                 lines[0] += f"; the log says: {said}" if failure.cause == "output" else f": {said}"
             lines += tail if [line.strip() for line in tail] != [said] else []
-            clues = [p for n in self._expected for p in self.workspace.written(n)[:MOST_CLUES]]
+            clues = [p for n in self._expected for p in self.files.written(n)[:MOST_CLUES]]
         outcome = Failure(failure.cause, "\n".join(lines)).outcome(seconds, self._collect(clues))
         return replace(outcome, edited=self.edited)
 
@@ -81,7 +98,7 @@ class AttemptFolder:
         if failure.cause == "exception":
             return None, last_lines(self.stderr, ERROR_LINES)
         if failure.cause == "output":
-            return error_line(self._logs(self.workspace.steps or [""])), []
+            return error_line(self._logs(self.files.steps or [""])), []
         if failure.cause in ("setup", "cancelled"):
             return None, []
         stdout, stderr = self._logs([failure.step])
@@ -92,18 +109,19 @@ class AttemptFolder:
         return failure.said or error_line([stderr, stdout]) or last, tail
 
     def _logs(self, steps: Iterable[str]) -> list[Path]:
-        return [self.workspace.log(name, step) for step in steps for name in ("stdout", "stderr")]
+        return [self.files.log(name, step) for step in steps for name in ("stdout", "stderr")]
 
     def _collect(self, clues: Iterable[Path]) -> dict[str, bytes]:
-        """Nothing here may cost the attempt its result, so an unreadable file is left out."""
+        """The logs and kept files. One that cannot be read is left out, and costs no result."""
         files = dict(self._notes)
-        logs = {path.name: path for path in self._logs(self.workspace.steps or [""])}
+        logs = {path.name: path for path in self._logs(self.files.steps or [""])}
         logs |= {f"files/{self._name(path)}": path for path in clues if self._is_inside(path)}
         for name, path in logs.items():
             with contextlib.suppress(OSError):
-                if path.is_file() and (content := _capped(path)):
-                    files[name] = content
-        room, left_out = self._setting.keep_limit, []
+                if path.is_file() and path.stat().st_size:
+                    with path.open("rb") as file:
+                        files[name] = shortened(file)
+        room, left_out = self._config.keep_limit, []
         for count, path in enumerate(sorted(set(self._kept()))):
             name = self._name(path)
             with contextlib.suppress(OSError):
@@ -118,7 +136,7 @@ class AttemptFolder:
         return files
 
     def _kept(self) -> Iterator[Path]:
-        for pattern in self._setting.keep:
+        for pattern in self._config.keep:
             with contextlib.suppress(OSError):
                 for match in self.folder.glob(pattern.rstrip("/")):
                     inside = match.rglob("*") if match.is_dir() else [match]
@@ -129,22 +147,3 @@ class AttemptFolder:
 
     def _is_inside(self, path: Path) -> bool:
         return path.is_relative_to(self.folder) and ".." not in path.parts[len(self.root.parts) :]
-
-
-def is_cut(content: bytes) -> bool:
-    """Whether a saved log or file lacks its middle."""
-    return bool(re.match(rb"\n\[\.\.\. \d+ bytes left out", content[LOG_HEAD : LOG_HEAD + 50]))
-
-
-def _capped(path: Path) -> bytes:
-    with path.open("rb") as file:
-        cut = os.fstat(file.fileno()).st_size - LOG_HEAD - LOG_TAIL
-        if cut <= 0:
-            return file.read(LOG_HEAD + LOG_TAIL)
-        head = file.read(LOG_HEAD)
-        file.seek(cut, os.SEEK_CUR)
-        return _joined(head, cut, file.read(LOG_TAIL))
-
-
-def _joined(head: bytes, cut: int, tail: bytes) -> bytes:
-    return head + f"\n[... {cut} bytes left out ...]\n".encode() + tail

@@ -1,0 +1,1 @@
+"""One start of a simulator: its folder, its logs, its output files, and why it failed."""

@@ -1,0 +1,102 @@
+"""Finds what an attempt's programs wrote: their logs, and files by name or wildcard."""
+
+import contextlib
+import glob
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from ctd_names.spelling import did_you_mean
+from evaluators.attempt.logs import log_name
+from evaluators.outcome import Failure
+from evaluators.readers.places import is_stream
+
+
+def matching(folder: Path, name: str) -> list[Path]:
+    """The file of that name in the folder, or else those that match it as a wildcard."""
+    if is_stream(name):
+        return []
+    if (folder / name).is_file():
+        return [folder / name]
+    found = glob.glob(name, root_dir=folder, recursive=True)  # noqa: PTH207
+    return sorted(path for match in found if (path := folder / match).is_file())
+
+
+def only_match(folder: Path, name: str, found: list[Path]) -> Path:
+    """The one path in `found`, which is not empty.
+
+    Raises:
+        Failure: If `name` matched several.
+    """
+    if len(found) > 1:
+        names = [path.relative_to(folder).as_posix() for path in found]
+        listed = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
+        raise Failure("output", f"{name} must match one file, not {len(names)}: {listed}")
+    return found[0]
+
+
+class OutputFiles:
+    """The logs and files that an attempt's programs write.
+
+    Attributes:
+        root: Where the logs lie, out of the programs' way.
+        folder: Where the programs run.
+        steps: The names of the steps that have started.
+    """
+
+    def __init__(self, root: Path, folder: Path) -> None:
+        self.root = root
+        self.folder = folder
+        self.steps: list[str] = []
+        self._stale: dict[Path, tuple[int, ...]] = {}
+        self._joined: dict[str, Path] = {}
+
+    def log(self, stream: str, step: str = "") -> Path:
+        """The path of `stdout` or `stderr` of a step, or of a lone command."""
+        return self.root / log_name(stream, step)
+
+    def mark_stale(self, names: Iterable[str]) -> None:
+        """Note the files that match before the programs run, as those are not their results."""
+        self._stale = {path: _stamp(path) for name in names for path in matching(self.folder, name)}
+
+    def written(self, name: str) -> list[Path]:
+        """The files that match a name or wildcard, and that the programs made or changed."""
+        return [
+            path for path in matching(self.folder, name) if _stamp(path) != self._stale.get(path)
+        ]
+
+    def locate(self, name: str) -> Path:
+        """The path of a stream, or of the one written file that matches `name`.
+
+        Raises:
+            Failure: If no file matches, or several do.
+        """
+        if is_stream(name):
+            stream, _, step = name.partition(":")
+            return self.log(stream, step) if step or not self.steps else self._all_steps(stream)
+        if not (found := self.written(name)):
+            beside = [path.name for path in self.written(str(Path(name).with_name("*")))]
+            hint = did_you_mean(Path(name).name, beside)
+            raise Failure("output", f"the command did not write {name}{hint}")
+        return only_match(self.folder, name, found)
+
+    def _all_steps(self, stream: str) -> Path:
+        """One log of all the steps, as a terminal would have shown it."""
+        logs = [self.log(stream, step) for step in self.steps]
+        logs = [log for log in logs if log.is_file() and log.stat().st_size] or logs[-1:]
+        if len(logs) == 1:
+            return logs[0]
+        if stream not in self._joined:
+            self._joined[stream] = self.root / f"{stream}.joined"
+            with self._joined[stream].open("wb") as joined:
+                for log in logs:
+                    with contextlib.suppress(FileNotFoundError), log.open("rb") as file:
+                        shutil.copyfileobj(file, joined)
+                        file.seek(-1, 2)
+                        joined.write(b"" if file.read(1) == b"\n" else b"\n")
+        return self._joined[stream]
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
