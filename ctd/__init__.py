@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ctd import compat
 from ctd.errors import SpaceExhausted, SpecError
+from ctd.methods.table import DEFAULT_METHOD
 from ctd_names import moved
 
 if TYPE_CHECKING:
@@ -22,8 +23,6 @@ __all__ = [
     "SpecError",
     "Trial",
 ]
-
-DEFAULT_METHOD = "ctd-plus"
 
 # Loaded on first use, so that a command that only reads a run does not pay for SciPy.
 _HOMES = {

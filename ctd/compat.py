@@ -2,12 +2,10 @@
 
 from importlib import import_module
 from operator import attrgetter
-from typing import Any, TypeVar
-
-T = TypeVar("T")
+from typing import Any
 
 _COMPARED = ("ehvi", "jes", "mobo_osd", "morbo", "parego", "psl", "qpots", "sobol", "ts_tch")
-_STAGES = ("hypervolume", "optimism", "pieces", "scalarised", "shortlist", "smooth", "switches")
+_STAGES = ("hypervolume", "optimism", "scalarised", "shortlist", "smooth", "switches")
 # Each released module, and the modules that hold its contents today.
 _MOVED: dict[str, tuple[str, ...]] = {
     "acquisition.terms": ("acquisition.normal", "acquisition.protocol"),
@@ -18,10 +16,10 @@ _MOVED: dict[str, tuple[str, ...]] = {
     "expressions": ("problem.expressions",),
     "gest": ("integrations.gest",),
     "insight": ("analysis.predictions",),
-    "limits": ("problem.limits",),
+    "limits": ("problem.sizes",),
     "method": ("methods.protocol", "methods.registry", "data.state"),
     "notes": ("analysis.notes",),
-    "pareto": ("data.pareto",),
+    "pareto": ("data.pareto", "problem.penalties"),
     "space": ("problem.space",),
     "space.cube": ("problem.space",),
     "space.design": ("problem.design",),
@@ -34,6 +32,7 @@ _MOVED: dict[str, tuple[str, ...]] = {
     "surrogate.botorch": ("surrogate.protocol",),
     "surrogate.paths": ("acquisition.paths",),
     "surrogate.posterior": ("surrogate.protocol",),
+    "stages.pieces": ("methods.stages.named",),
     "trial": ("data.trial",),
     **{f"methods.{name}": (f"methods.compared.{name}",) for name in _COMPARED},
     **{f"stages.{name}": (f"methods.stages.{name}",) for name in _STAGES},
@@ -41,7 +40,37 @@ _MOVED: dict[str, tuple[str, ...]] = {
 MODULES: dict[str, str | tuple[str, ...]] = {
     f"ctd.{old}": tuple(f"ctd.{home}" for home in homes) for old, homes in _MOVED.items()
 }
+MODULES |= {
+    "ctd.data.records": "ctd.data.store",
+    "ctd.methods.stages.pieces": "ctd.methods.stages.named",
+    "ctd.problem.limits": "ctd.problem.sizes",
+    "ctd.surrogate.composed.pushes": "ctd.surrogate.composed.propagation",
+}
 NAMES = {
+    "ctd.data.pareto:penalties": "ctd.problem.penalties:penalties",
+    "ctd.evidence:Entry": "ctd.data.store:EncodedTrial",
+    "ctd.data.store:Entry": "ctd.data.store:EncodedTrial",
+    "ctd.data.store:Records": "ctd.data.store:TrialStore",
+    "ctd.data.training:TrainingData.running": "pending",
+    "ctd.methods.context:Context.best": "ctd.compat:best",
+    "ctd.methods.context:Context.crashes": "models.crashes",
+    "ctd.methods.context:Context.evidence": "data",
+    "ctd.methods.context:Context.fitted": "models.objectives",
+    "ctd.methods.context:Context.limits": "models.constraints",
+    "ctd.methods.context:Context.outlook": "ctd.methods.scoring:baseline",
+    "ctd.methods.context:Context.settled": "without_pending",
+    "ctd.methods.context:Context.toward_feasibility": (
+        "ctd.methods.stages.feasibility:most_likely_feasible"
+    ),
+    "ctd.methods.modelling:Modelling.believe": "context",
+    "ctd.methods.scoring:Scoring": "ctd.methods.context:Scoring",
+    "ctd.methods.stages.named:ending": "ctd.methods.stages.named:named_switch",
+    "ctd.methods.stages.named:first_stage": "ctd.methods.stages.named:named_stage",
+    "ctd.problem.checks:did_you_mean": "ctd_names.spelling:did_you_mean",
+    "ctd.surrogate.composed.propagation:Deciding": "ctd.surrogate.composed.propagation:Governing",
+    "ctd.surrogate.composed.propagation:Push": "ctd.surrogate.composed.propagation:Propagation",
+    "ctd.surrogate.composed.propagation:Pushed": "ctd.surrogate.composed.propagation:Propagated",
+    "ctd.surrogate.fast.posterior:FastPosterior.expecting": "with_pending",
     "ctd.data.state:Memory": "ctd.data.state:SearchState",
     "ctd.data.training:Evidence": "ctd.data.training:TrainingData",
     "ctd.analysis.predictions:Insight": "ctd.analysis.predictions:Predictor",
@@ -52,7 +81,6 @@ NAMES = {
     "ctd.surrogate.paths:Paths": "ctd.compat:Paths",
 }
 DOCUMENTED: set[str] = set()
-_FITS = {"objectives": "objectives", "limits": "constraints", "crashes": "crashes"}
 
 
 class Paths:
@@ -74,45 +102,9 @@ def BoTorchModel(posterior: Any, *, negate: bool = False) -> Any:
     return posterior.to_botorch(0 * posterior.scale + (-1.0 if negate else 1.0))
 
 
-def _best(context: Any, terms: Any, anchors: Any, rng: Any) -> Any:
+def best(context: Any, terms: Any, anchors: Any, rng: Any) -> Any:
     parts = import_module("ctd.acquisition.protocol")
     return context.maximise(parts.Sum(tuple(parts.Scored(*term) for term in terms)), anchors, rng)
 
 
-def _function(home: str, name: str) -> Any:
-    return lambda *arguments: getattr(import_module(f"ctd.{home}"), name)(*arguments)
-
-
 spans = attrgetter("spans")
-_ATTRIBUTES: dict[str, dict[str, Any]] = {
-    "TrainingData": {"running": property(attrgetter("pending"))},
-    "Modelling": {"believe": property(attrgetter("context"))},
-    "Context": {
-        "evidence": property(attrgetter("data")),
-        "fitted": property(attrgetter("models.objectives")),
-        "limits": property(attrgetter("models.constraints")),
-        "crashes": property(attrgetter("models.crashes")),
-        "settled": property(attrgetter("without_pending")),
-        "best": _best,
-        "outlook": _function("methods.scoring", "baseline"),
-        "toward_feasibility": _function("methods.stages.feasibility", "most_likely_feasible"),
-    },
-    "FastPosterior": {"expecting": property(attrgetter("with_pending"))},
-}
-
-
-def with_released_names(kind: type[T]) -> type[T]:
-    for name, attribute in _ATTRIBUTES[kind.__name__].items():
-        setattr(kind, name, attribute)
-    return kind
-
-
-def upgraded_memory(memory: dict[str, Any]) -> dict[str, Any]:
-    """The first release kept each model's last fit beside the method's own entries."""
-    if "model_fits" not in memory:
-        memory["model_fits"] = {
-            new: memory.pop(old)
-            for old, new in _FITS.items()
-            if isinstance(memory.get(old), dict) and "refitted" in memory[old]
-        }
-    return memory

@@ -13,12 +13,14 @@ from ctd.errors import NumericalFailure
 from ctd.methods.framework import ConvergeThenDiversify, current_stage
 from ctd.methods.modelling import WithModelling
 from ctd.methods.protocol import Method, ModelFree, Proposal
-from ctd.problem.limits import most_modelled
+from ctd.problem.sizes import most_modelled
 from ctd.surrogate.isolation import isolated
 
 
 @dataclass(frozen=True)
 class Decider:
+    """Asks a method for a design, and checks its answer."""
+
     method: Method
     seed: int
     built_in: bool  # whether neither the method nor the model holds code of the user's

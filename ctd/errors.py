@@ -4,7 +4,16 @@ Where = tuple[str | int, ...]
 
 
 class SpecError(ValueError):
-    """A mistake in the description of a problem. `path` leads to the offending entry."""
+    """A mistake in the description of a problem.
+
+    Args:
+        path: The keys that lead to the offending entry, such as `("variables", "x", "low")`.
+        message: What is wrong with it.
+
+    Attributes:
+        path: As given.
+        message: As given.
+    """
 
     def __init__(self, path: Where, message: str) -> None:
         super().__init__(path, message)

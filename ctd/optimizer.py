@@ -6,36 +6,75 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ctd import DEFAULT_METHOD
 from ctd.analysis.notes import notes
 from ctd.analysis.predictions import Estimate, Predictor
 from ctd.data.budget import LEAST_RESULTS, Budget
 from ctd.data.pareto import nondominated
 from ctd.data.plain import as_json, plain
-from ctd.data.records import Records
 from ctd.data.state import SearchState
+from ctd.data.store import TrialStore
 from ctd.data.training import TrainingData, gather
 from ctd.data.trial import Trial
 from ctd.decision import Decider
 from ctd.errors import SpaceExhausted, SpecError
 from ctd.methods.protocol import Method
-from ctd.methods.registry import MethodChoice, build_method, is_named, kappa_of
-from ctd.problem import checks, limits
+from ctd.methods.registry import MethodChoice, build_method, is_built_in, is_named, kappa_of
+from ctd.methods.table import DEFAULT_METHOD
+from ctd.problem import checks, sizes
 from ctd.problem.design import Design
 from ctd.problem.digits import short_design
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import ModelChoice, checked_model
 from ctd.surrogate.isolation import isolated
+from ctd.upgrade import upgraded_memory
 
 STATE_VERSION = 1
 _OWN_MODEL = "a function"  # stands in a saved state for what JSON cannot hold
 
 
 class Optimizer:
-    """Proposes designs one at a time. docs/python.md has the forms of the arguments.
+    """A multi-objective Bayesian optimiser, driven by asking for designs and telling their results.
 
     The next design depends on the arguments, the trials and `memory()` alone: not on the order in
-    which results were told, and not on any global random state.
+    which results were told, and not on any global random state. The arguments take the forms of the
+    study file's keys of the same names.
+
+    Args:
+        variables: For each name, `(low, high)`, a constant, or a block such as `{"choices": ...}`.
+        objectives: For each name, `"minimize"`, `"maximize"`, or a block such as `{"target": 532}`.
+        budget: How many designs you mean to ask for. It paces the search, and does not end it.
+        method: A built-in or installed method's name, `file.py:name` or `package.module:name`; a
+            dict with such a `name` and options; or a method, or a function that returns one.
+        model: `"botorch"`, or a function that builds a BoTorch model, in place of the method's own.
+        seed: The seed of every random choice.
+        constraints: Conditions on variables and outputs, such as `"stress <= 250"`.
+        noisy: Whether one design can give different results.
+        fidelity: The `variable` that sets a run's accuracy, its `target`, and each level's `costs`.
+        cost_budget: The most that the runs may cost together.
+        derived: For each name, a formula of variables, outputs and other derived values.
+        errors: For each output, the name of the output that holds its standard error.
+        robust: What is asked of designs with tolerances: `"mean"`, or `sigmas` and a `chance`.
+
+    Attributes:
+        spec: The problem, checked.
+        method: The method that proposes designs.
+        model: The model that was given, or None for the method's own.
+        budget: As given.
+        seed: As given.
+        noisy: As given, but always true where there are standard errors.
+
+    Raises:
+        SpecError: If an argument has a mistake, or no design meets the constraints on variables.
+
+    Examples:
+        >>> objectives = {"near": "minimize", "far": "minimize"}
+        >>> optimizer = Optimizer({"x": (-1, 2)}, objectives, budget=12)
+        >>> for _ in range(12):
+        ...     trial = optimizer.ask()
+        ...     x = trial.point["x"]
+        ...     trial = optimizer.tell(trial, {"near": x**2, "far": (x - 1) ** 2})
+        >>> all(-0.1 < trial.point["x"] < 1.1 for trial in optimizer.front())
+        True
     """
 
     def __init__(
@@ -64,9 +103,9 @@ class Optimizer:
         self.noisy = checks.flag(noisy, ("noisy",)) or bool(self.spec.errors)
         if cost_budget is not None:
             cost_budget = checks.positive(cost_budget, ("cost_budget",))
-        self._built_in = is_named(method) and not callable(model)
+        self._built_in = is_built_in(method) and not callable(model)
         if self._decider.has_model:
-            limits.check_size(self.spec, self.budget)
+            sizes.check_size(self.spec, self.budget)
         wanted = self.method.initial_size(self.spec.space.dimension, self.noisy)
         self._budget = Budget(self.spec, self.budget, cost_budget, wanted)
         self._design = Design(self.spec.space, self.seed)
@@ -82,11 +121,18 @@ class Optimizer:
         self.restore([])
 
     def ask(self) -> Trial:
-        """A new design, chosen with the running ones in mind. Raises SpaceExhausted at the end."""
-        number, entries, decider = self._records.next_id, self._records.entries, self._decider
+        """Choose the next design, with the running ones in mind.
+
+        Returns:
+            A pending trial, whose `point` is the design.
+
+        Raises:
+            SpaceExhausted: If no new design is left, or the cost budget pays for none.
+        """
+        number, entries, decider = self._store.next_id, self._store.entries, self._decider
         self._budget.check(entries)
         data, state, fallback = self._training_data(), SearchState.from_json(self._memory), None
-        if decider.has_model and len(data.x) > (most := limits.MAX_RESULTS):
+        if decider.has_model and len(data.x) > (most := sizes.MAX_RESULTS):
             raise SpaceExhausted(f"a study holds at most {most} results, not {len(data.x)}")
         if self._budget.is_starting(entries):
             proposal = decider.initial(number, data, state)
@@ -105,20 +151,54 @@ class Optimizer:
         return self._record(trial)
 
     def tell(self, trial: Trial | int, outputs: Mapping[str, Any]) -> Trial:
-        """Record a result. Outputs beyond the objectives and the constrained ones are kept too."""
-        pending = self._records.pending(trial)
+        """Record a result.
+
+        Args:
+            trial: A pending trial, or its id.
+            outputs: What the simulator gave. Outputs that the search does not need are kept too.
+
+        Returns:
+            The finished trial, with its derived values among its outputs.
+
+        Raises:
+            ValueError: If the trial is not pending, or a needed output is missing or no finite
+                number. Nothing is then recorded.
+        """
+        pending = self._store.pending(trial)
         outputs = self._checked(pending.point, outputs)
         return self._record(replace(pending, status="ok", outputs=outputs))
 
     def fail(self, trial: Trial | int, *, blame_design: bool = True) -> Trial:
-        """Record a failure. The search steers away from it, unless the design is not to blame."""
-        pending = self._records.pending(trial)
+        """Record that a design gave no result.
+
+        Args:
+            trial: A pending trial, or its id.
+            blame_design: Whether the search should avoid it. Pass False for a lost machine.
+
+        Returns:
+            The failed trial.
+
+        Raises:
+            ValueError: If the trial is not pending.
+        """
+        pending = self._store.pending(trial)
         return self._record(replace(pending, status="failed", blamed=blame_design))
 
     def add(self, point: Mapping[str, Any], outputs: Mapping[str, Any] | None) -> Trial:
-        """Record a result that was not asked for; `None` marks a design that failed."""
+        """Record a result that was not asked for. It uses no budget.
+
+        Args:
+            point: The design. It may lie outside the bounds, and is then off the front.
+            outputs: Its outputs, or None if it failed.
+
+        Returns:
+            The new trial, whose stage is `imported`.
+
+        Raises:
+            ValueError: If the design or the outputs lack something that the search needs.
+        """
         design = self.spec.completed(point)
-        trial = Trial(self._records.next_id, design, "imported", status="failed", blamed=True)
+        trial = Trial(self._store.next_id, design, "imported", status="failed", blamed=True)
         if outputs is not None:
             trial = replace(
                 trial, status="ok", blamed=False, outputs=self._checked(design, outputs)
@@ -126,16 +206,37 @@ class Optimizer:
         return self._record(trial)
 
     def enqueue(self, point: Mapping[str, Any]) -> Trial:
-        """A pending trial for a design of the user's own. It counts toward the budget."""
-        return self._record(Trial(self._records.next_id, self.spec.completed(point), "manual"))
+        """Start a trial for a design of your own. It counts toward the budget.
+
+        Args:
+            point: The design.
+
+        Returns:
+            A pending trial, whose stage is `manual`.
+
+        Raises:
+            ValueError: If a variable is missing or unknown, or a value is of the wrong kind.
+        """
+        return self._record(Trial(self._store.next_id, self.spec.completed(point), "manual"))
 
     def forget(self, trial: Trial | int) -> Trial:
-        """Withdraw a trial from the model, the front and the budget. Its id is not used again."""
-        return self._record(replace(self._records.get(trial), status="forgotten"))
+        """Withdraw a trial from the model, the front and the budget. Its id is not used again.
+
+        Args:
+            trial: Any trial, or its id.
+
+        Returns:
+            The trial, with the status `forgotten`.
+
+        Raises:
+            ValueError: If there is no such trial.
+        """
+        return self._record(replace(self._store.get(trial), status="forgotten"))
 
     @property
     def trials(self) -> list[Trial]:
-        return copy.deepcopy(self._records.trials)
+        """Copies of all trials, in the order of their ids."""
+        return copy.deepcopy(self._store.trials)
 
     @property
     def kappa(self) -> float | None:
@@ -143,11 +244,14 @@ class Optimizer:
         return kappa_of(self.method)
 
     def front(self) -> list[Trial]:
-        """The feasible nondominated trials.
+        """Find the best trade-offs so far.
 
         With noise, the model's means decide, and not luck. With tolerances, the robust values do.
+
+        Returns:
+            The feasible trials that no other such trial dominates, in the order of their ids.
         """
-        trials = [entry.trial for entry in self._records.entries if entry.feasible]
+        trials = [entry.trial for entry in self._store.entries if entry.feasible]
         data = self._training_data()
         if data.is_estimated and len(data.x) >= LEAST_RESULTS:
             with self._predicting() as predictor:
@@ -157,41 +261,83 @@ class Optimizer:
         return [copy.deepcopy(trial) for trial, keep in zip(trials, best, strict=True) if keep]
 
     def predict(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Estimate]:
-        """The noise-free value of each objective and constrained output at any designs."""
+        """Estimate the noise-free outputs of any designs.
+
+        Args:
+            points: The designs.
+
+        Returns:
+            An estimate for each objective, constrained output and derived value.
+
+        Raises:
+            ValueError: If there are under two results, or a design is not one of this problem.
+        """
         with self._predicting() as predictor:
             return predictor.predict([self.spec.completed(point) for point in points])
 
     def leave_one_out(self) -> dict[str, Estimate]:
-        """Each successful trial's outputs as the others predict them; NaN where not modelled."""
+        """Predict each successful trial from the others, which shows how good the model is.
+
+        Returns:
+            An estimate for each output, with an entry for each trial whose status is `ok`. It is
+            NaN for a trial that the model leaves out.
+
+        Raises:
+            ValueError: If there are under two results.
+        """
         with self._predicting() as predictor:
             return predictor.leave_one_out()
 
     def importance(self) -> dict[str, dict[str, float]]:
-        """Each variable's share of each objective's variation over the space, by the model."""
+        """Estimate how much each variable matters.
+
+        Returns:
+            For each objective, each variable's share of its variation. The shares sum to 1.
+
+        Raises:
+            ValueError: If there are under two results.
+        """
         with self._predicting() as predictor:
             return predictor.importance()
 
     def notes(self) -> list[str]:
-        """What the user should know about the search so far, in plain words."""
-        return notes(self.spec, self._budget, self._training_data(), self._records.trials)
+        """Say what the user should know about the search so far.
+
+        Returns:
+            The warnings that hold now, in plain words.
+        """
+        return notes(self.spec, self._budget, self._training_data(), self._store.trials)
 
     def memory(self) -> dict[str, Any]:
-        """What the method carries from one decision to the next, as plain JSON data."""
+        """Save what the method carries from one decision to the next.
+
+        Returns:
+            Plain JSON data, for `restore`.
+        """
         return copy.deepcopy(self._memory)
 
     def restore(self, trials: Iterable[Trial], memory: Mapping[str, Any] | None = None) -> None:
-        """Put earlier trials, pending ones too, in place of this optimiser's own."""
-        self._records = Records(self.spec, trials)
-        self._memory = copy.deepcopy(dict(memory or {}))
+        """Put earlier trials in place of this optimiser's own. Its bounds and budget may differ.
+
+        Args:
+            trials: The trials, pending ones too.
+            memory: What `memory()` gave beside them.
+        """
+        self._store = TrialStore(self.spec, trials)
+        self._memory = upgraded_memory(copy.deepcopy(dict(memory or {})))
         self._data: TrainingData | None = None
         self._predictor: Predictor | None = None
 
     def state(self) -> dict[str, Any]:
-        """Everything, as plain JSON data."""
+        """Save everything: the arguments, the trials and the method's memory.
+
+        Returns:
+            Plain JSON data, for `from_state`.
+        """
         return as_json({
             "version": STATE_VERSION,
             "arguments": self._arguments,
-            "trials": [trial.to_dict() for trial in self._records.trials],
+            "trials": [trial.to_dict() for trial in self._store.trials],
             "memory": self._memory,
         })  # fmt: skip
 
@@ -203,13 +349,26 @@ class Optimizer:
         method: MethodChoice | None = None,
         model: ModelChoice | None = None,
     ) -> "Optimizer":
-        """The optimiser that gave `state`. A method or model of the user's own is given again."""
+        """Rebuild a saved optimiser.
+
+        Args:
+            state: What `state()` gave, in this release or an earlier one.
+            method: The method again, if it was code of your own, which no state holds.
+            model: Likewise the model.
+
+        Returns:
+            An optimiser that goes on as the saved one would have.
+
+        Raises:
+            ValueError: If the state's version is unknown, or your own code is not given again.
+        """
         if state.get("version") != STATE_VERSION:
             raise ValueError(
                 f"expected a state of version {STATE_VERSION}: {state.get('version')!r}"
             )
         saved = state["arguments"]
-        if method is None and not (method := saved["method"]):
+        # A state is data: reading one must not import a file that it names.
+        if method is None and not ((method := saved["method"]) and is_named(method)):
             raise ValueError("this optimiser had a method object of its own: pass it as `method`")
         if model is None and (model := saved.get("model")) == _OWN_MODEL:
             raise ValueError("this optimiser had a model of its own: pass it as `model`")
@@ -223,7 +382,7 @@ class Optimizer:
 
     def _training_data(self) -> TrainingData:
         if self._data is None:
-            entries = self._records.entries
+            entries = self._store.entries
             self._data = gather(
                 entries, self.spec, self._design, noisy=self.noisy,
                 progress=self._budget.progress(entries),
@@ -235,13 +394,13 @@ class Optimizer:
     def _predicting(self) -> Iterator[Predictor]:
         with isolated(self.seed):
             if self._predictor is None:
-                data, trials = self._training_data(), self._records.trials
+                data, trials = self._training_data(), self._store.trials
                 self._predictor = Predictor(self.spec, data, trials, self.model)
             yield self._predictor
 
     def _record(self, trial: Trial) -> Trial:
         self._data = self._predictor = None
-        return self._records.put(trial)
+        return self._store.put(trial)
 
     def _checked(self, point: Mapping[str, Any], outputs: Mapping[str, Any]) -> dict[str, Any]:
         if not isinstance(outputs, Mapping):

@@ -14,7 +14,7 @@ from ctd.data.training import TrainingData
 from ctd.data.trial import Trial
 from ctd.problem.expressions import Node, tree
 from ctd.problem.expressions.conditions import comparisons, excess_of
-from ctd.problem.limits import most_modelled
+from ctd.problem.sizes import most_modelled
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed.formulas import Composed
@@ -30,7 +30,12 @@ _DEFAULT = GaussianProcess(priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTa
 
 @dataclass(frozen=True)
 class Estimate:
-    """Means and standard deviations, one for each design, in the user's units."""
+    """The model's prediction of one output at several designs, in the user's units.
+
+    Attributes:
+        mean: The predicted value at each design.
+        sd: Its standard deviation at each design.
+    """
 
     mean: Array
     sd: Array

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ctd.data.records import Entry
+from ctd.data.store import EncodedTrial
 from ctd.errors import SpaceExhausted
 from ctd.problem.spec import Spec
 from ctd.problem.variables import Fidelity
@@ -16,6 +16,8 @@ CHEAP_DESIGN = 4  # how many times larger the initial design is where it is chea
 
 @dataclass(frozen=True)
 class Budget:
+    """The limits on the number of designs and on their cost."""
+
     spec: Spec
     designs: int
     cost: float | None
@@ -23,34 +25,36 @@ class Budget:
 
     @property
     def initial_size(self) -> int:
-        """What the method wants, unless that would leave under a third of the budget to search."""
+        """The initial design's size: the method's wish, if that leaves a third of the budget."""
         runs = self.designs
         if self.cost is not None:
-            cheapest = self._dial.costs[0] / CHEAP_SHARE if self._dial else 1
+            cheapest = self._fidelity.costs[0] / CHEAP_SHARE if self._fidelity else 1
             runs = min(runs, int(self.cost / cheapest))
         if 3 * self.wanted <= 2 * runs:
-            return max(self.wanted, min(CHEAP_DESIGN * self.wanted, runs // 3) if self._dial else 0)
+            return max(
+                self.wanted, min(CHEAP_DESIGN * self.wanted, runs // 3) if self._fidelity else 0
+            )
         return min(self.wanted, max(runs // 2, LEAST_RESULTS))
 
     @property
-    def _dial(self) -> Fidelity | None:
+    def _fidelity(self) -> Fidelity | None:
         return self.spec.space.fidelity and self.spec.space.fidelity[0]
 
     @property
     def _full_cost(self) -> float:
-        return self._dial.costs[-1] if self._dial else 1.0
+        return self._fidelity.costs[-1] if self._fidelity else 1.0
 
-    def check(self, entries: Sequence[Entry]) -> None:
-        """Only a run at the target fidelity can improve the front, so the end is when none fits."""
+    def check(self, entries: Sequence[EncodedTrial]) -> None:
+        """Raise `SpaceExhausted` if the cost that is left cannot pay for a run at full fidelity."""
         if self.cost is not None and self.cost * (1 + 1e-9) - self.spent(entries) < self._full_cost:
             raise SpaceExhausted(
                 f"the cost budget is spent: {self.spent(entries):g} of {self.cost:g}, "
                 f"and a run that could join the front costs {self._full_cost:g}"
             )
 
-    def spare_cost(self, entries: Sequence[Entry]) -> float:
+    def spare_cost(self, entries: Sequence[EncodedTrial]) -> float:
         """What may still go into cheap runs, with designs and cost kept back for full ones."""
-        if self._dial is None:
+        if self._fidelity is None:
             return 0.0
         asked = [entry for entry in entries if entry.trial.stage != "imported"]
         cheap = [entry for entry in asked if self.spec.cost(entry.trial.point) < self._full_cost]
@@ -62,7 +66,7 @@ class Budget:
             return 0.0
         return min(CHEAP_SHARE * self.cost - self.spent(cheap), left - self._full_cost)
 
-    def is_starting(self, entries: Sequence[Entry]) -> bool:
+    def is_starting(self, entries: Sequence[EncodedTrial]) -> bool:
         """Whether the next design belongs to the initial design."""
         if any(entry.trial.stage not in ("initial", "imported", "manual") for entry in entries):
             return False
@@ -74,16 +78,17 @@ class Budget:
         waiting = any(entry.trial.status == "pending" for entry in entries)
         return results < max(LEAST_RESULTS, waiting * self.initial_size // 2)
 
-    def spent(self, entries: Sequence[Entry]) -> float:
+    def spent(self, entries: Sequence[EncodedTrial]) -> float:
+        """The cost of the designs that were asked for."""
         return sum(self.spec.cost(e.trial.point) for e in entries if e.trial.stage != "imported")
 
-    def progress(self, entries: Sequence[Entry]) -> float:
+    def progress(self, entries: Sequence[EncodedTrial]) -> float:
         """The share that is spent of what the initial design left, by count or by cost."""
         initial = [entry for entry in entries if entry.trial.stage == "initial"]
         search = [e for e in entries if e.trial.stage not in ("initial", "imported")]
         share = len(search) / max(self.designs - len(initial), 1)
         if self.cost is not None:
             # Cheap runs are many and mean little, so with fidelities only their cost counts.
-            share *= self._dial is None or self.cost > self.designs * self._full_cost / 2
+            share *= self._fidelity is None or self.cost > self.designs * self._full_cost / 2
             share = max(share, self.spent(search) / max(self.cost - self.spent(initial), 1e-300))
         return min(share, 1.0)

@@ -33,13 +33,13 @@ def neighbourhood(data: TrainingData, most: int, rng: np.random.Generator) -> Tr
     if len(stretch) < len(front):
         near = replace(near, thresholds=np.fmin(data.thresholds, _corner(data.y, stretch, front)))
     # The extremes and the first designs keep the scales the same from one decision to the next.
-    wishes = np.r_[
+    wanted = np.r_[
         stretch, data.measured.argmin(0), data.measured.argmax(0), np.arange(most // 12),
         _nearest(data.x, data.x[focus], third), len(data.x) - 1 - np.arange(most // 12),
         rng.choice(len(data.x), most, replace=False),
     ]  # fmt: skip
-    first_wished = np.sort(np.unique(wishes, return_index=True)[1])
-    return near.rows(np.sort(wishes[first_wished[:most]]))
+    first_wanted = np.sort(np.unique(wanted, return_index=True)[1])
+    return near.rows(np.sort(wanted[first_wanted[:most]]))
 
 
 def _front(data: TrainingData) -> Index:

@@ -12,7 +12,7 @@ class _ArrayLike(Protocol):
 
 
 def plain(value: Any) -> Any:
-    """An array of one element becomes that number."""
+    """The value as Python's own. An array of one element becomes that number."""
     if not isinstance(value, _ArrayLike):
         return value
     array: Any = value
@@ -20,6 +20,7 @@ def plain(value: Any) -> Any:
 
 
 def as_json(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy that holds only what JSON can."""
     return dict(json.loads(json.dumps(data, default=_encodable)))
 
 

@@ -5,9 +5,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from ctd import compat
-from ctd.surrogate.warps import STRAIGHT
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -21,14 +18,8 @@ class Fit:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Fit":
-        parameters = tuple(map(tuple, data["parameters"]))
-        return cls(
-            parameters,
-            tuple(data.get("warps") or [STRAIGHT] * len(parameters)),
-            data["refitted"],
-            data["restarted"],
-            tuple(data.get("mirrored", ())),
-        )
+        parameters, warps = tuple(map(tuple, data["parameters"])), tuple(data["warps"])
+        return cls(parameters, warps, data["refitted"], data["restarted"], tuple(data["mirrored"]))
 
     def to_json(self) -> dict[str, Any]:
         lists = {"parameters": [*map(list, self.parameters)], "warps": list(self.warps)}
@@ -37,6 +28,8 @@ class Fit:
 
 @dataclass
 class Fits:
+    """The last fit of each of a decision's models."""
+
     objectives: Fit | None = None
     constraints: Fit | None = None
     crashes: Fit | None = None
@@ -44,14 +37,19 @@ class Fits:
 
 @dataclass(eq=False)
 class SearchState(dict[str, Any]):
-    """As a dictionary, it holds whatever plain JSON data a method keeps for itself."""
+    """What a search remembers. As a dictionary, it holds any plain JSON data of the method's own.
+
+    Attributes:
+        sequence: The index at which the initial design's sequence goes on.
+        fits: The hyperparameters from which each model's next fit starts.
+    """
 
     sequence: int = 0  # where the initial design's sequence goes on
     fits: Fits = field(default_factory=Fits)
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "SearchState":
-        own = compat.upgraded_memory(copy.deepcopy(dict(saved)))
+        own = copy.deepcopy(dict(saved))
         fits = {name: Fit.from_json(fit) for name, fit in own.pop(_FITS, {}).items()}
         state = cls(own.pop("design", 0), Fits(**fits))
         state.update(own)

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctd import compat
 from ctd.arrays import Array, Index, Mask
 from ctd.data.observations import Observations
-from ctd.data.pareto import penalties
-from ctd.data.records import Entry
 from ctd.data.state import SearchState
+from ctd.data.store import EncodedTrial
 from ctd.errors import SpaceExhausted
 from ctd.problem.design import Design
+from ctd.problem.penalties import penalties
 from ctd.problem.robustness import Robustness
 from ctd.problem.space import Space
 from ctd.problem.spec import Spec
 from ctd.problem.structure import Structure
 
 
-@compat.with_released_names
 @dataclass(frozen=True)
 class TrainingData:
+    """The results of a search, and its pending and crashed designs, as arrays."""
+
     design: Design
     x: Array  # (n, d): designs with usable results, in the order they were asked for
     y: Array  # (n, m)
@@ -45,6 +45,7 @@ class TrainingData:
     omitted: int = 0  # results that the study has beyond these rows
 
     def rows(self, chosen: Index) -> "TrainingData":
+        """The same data with only the chosen results."""
         return replace(
             self,
             x=self.x[chosen],
@@ -72,6 +73,7 @@ class TrainingData:
         return self._observations(slice(len(self.structure.outputs)))
 
     def excesses(self) -> Observations | None:
+        """The columns of which only the sign matters, if there are any."""
         if not self.structure.excesses:
             return None
         return replace(self._observations(slice(len(self.structure.outputs), None)), sign_only=True)
@@ -100,7 +102,7 @@ class TrainingData:
 
 
 def gather(
-    entries: Sequence[Entry],
+    entries: Sequence[EncodedTrial],
     spec: Spec,
     design: Design,
     *,
@@ -108,9 +110,10 @@ def gather(
     progress: float,
     spare_cost: float,
 ) -> TrainingData:
+    """The training data of these trials. A penalty value counts as a crash."""
     m, c, k = len(spec.objectives), len(spec.limits), len(spec.structure.columns)
 
-    def points(chosen: Sequence[Entry]) -> Array:
+    def points(chosen: Sequence[EncodedTrial]) -> Array:
         return np.array([e.x for e in chosen if e.x is not None]).reshape(-1, spec.space.width)
 
     results = [entry for entry in entries if entry.values is not None]
@@ -146,7 +149,7 @@ def gather(
 
 
 def _are_penalties(values: Array, measured: Array) -> Mask:
-    """Judged by the outputs: a distance from a target leaves wide gaps as it closes in on zero."""
+    """Which results hold a penalty. Outputs decide, as distances from a target have wide gaps."""
     found = penalties(measured).any(1)
     if not np.array_equal(values, measured):
         found |= penalties(values).any(1) & penalties(-measured).any(1)

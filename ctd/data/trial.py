@@ -9,14 +9,24 @@ Status = Literal["pending", "ok", "failed", "forgotten"]
 
 @dataclass(frozen=True)
 class Trial:
-    """A design in the user's units.
+    """One design, why it was chosen, and what became of it.
 
-    `log_ei` is the log expected improvement that chose it. `converge_log_ei` is stage 1's value,
-    which the trial that trips the switch has too, beside `switch_reason`. `fallback` says why the
-    model was not used. `blamed` says that a failure counts against the design. `uncertainty` holds
-    standard deviations where `outputs` holds the model's means. With tolerances, a trial of the
-    front has each objective's `robust` value (for a target, the distance), and the `chance` that it
-    meets every constraint as built.
+    Attributes:
+        id: Its number, from 1.
+        point: The design, in the user's units.
+        stage: What chose it: `imported`, `manual`, `initial`, `converge`, `diversify`, or `search`
+            for a method with one stage.
+        log_ei: The log expected improvement that chose it.
+        converge_log_ei: Stage 1's log expected improvement, which stage 2's first trial has too.
+        switch_reason: Why stage 1 ended, on the first trial of stage 2.
+        fallback: Why the model could not be used, if a Sobol point stood in.
+        status: `pending`, `ok`, `failed` or `forgotten`.
+        outputs: The result, with its derived values. On a noisy front, the model's means.
+        blamed: Whether a failure counts against the design.
+        uncertainty: On a noisy front, the standard deviation of each mean in `outputs`.
+        robust: On a front with tolerances, each objective's robust value; for a target, that of the
+            distance.
+        chance: On a front with tolerances, the chance that it meets every constraint as built.
     """
 
     id: int
@@ -34,10 +44,22 @@ class Trial:
     chance: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Without `robust` and `chance` where there are none, as in every saved trial."""
+        """Convert to plain data.
+
+        Returns:
+            The fields by name, without `robust` and `chance` where there are none.
+        """
         unset = [key for key in ("robust", "chance") if getattr(self, key) is None]
         return {key: item for key, item in asdict(self).items() if key not in unset}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Trial":
+        """Convert back from plain data.
+
+        Args:
+            data: What `to_dict` gave. Unknown keys are ignored.
+
+        Returns:
+            The trial.
+        """
         return cls(**{field.name: data[field.name] for field in fields(cls) if field.name in data})

@@ -20,15 +20,28 @@ from ctd.data.trial import Trial
 from ctd.errors import SpaceExhausted, SpecError
 from ctd.integrations import matching
 from ctd.optimizer import Optimizer
-from ctd.problem.checks import finite, is_blank, suggestion
+from ctd.problem.checks import finite, is_blank
+from ctd_names.spelling import suggestion
 
 
 class CTDGenerator(BaseModel, Generator):
-    """Takes `Optimizer`'s keyword arguments; `optimizer` is the one that it drives.
+    """The optimiser as a generator of the gest-api standard.
 
-    `variables` and `objectives` add keys that a VOCS cannot hold, such as `tolerance` or `target`.
     A result is matched to its suggestion by its variables. One that matches none is added as an
     existing result, and one whose outputs are missing or NaN counts as a failure.
+
+    Args:
+        vocs: The variables, objectives and constraints.
+        state: A saved optimiser as JSON text, which Xopt passes when it loads a dump.
+        **options: `Optimizer`'s keyword arguments. `variables` and `objectives` add keys that a
+            VOCS cannot hold, such as `tolerance` or `target`.
+
+    Attributes:
+        vocs: As given.
+        optimizer: The optimiser that it drives.
+
+    Raises:
+        ValueError: If the VOCS has a contextual or array variable, or an `EXPLORE` objective.
     """
 
     # A pydantic model, because Xopt saves only those whole.
@@ -70,6 +83,17 @@ class CTDGenerator(BaseModel, Generator):
                 raise ValueError(f"variable {name!r} is an array; give each element its own name")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Choose designs to evaluate.
+
+        Args:
+            num_points: How many; one by default.
+
+        Returns:
+            The designs, with the constants.
+
+        Raises:
+            ValueError: If fewer new designs are left. None is then handed out.
+        """
         before, memory = self.optimizer.trials, self.optimizer.memory()
         try:
             trials = [self.optimizer.ask() for _ in range(1 if num_points is None else num_points)]
@@ -81,6 +105,15 @@ class CTDGenerator(BaseModel, Generator):
         return [trial.point | constants for trial in trials]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Record results.
+
+        Args:
+            results: Each one's variables and outputs.
+
+        Raises:
+            ValueError: If one lacks a variable, or has an output that is not one number. None is
+                then recorded.
+        """
         # All are read before any is recorded, so that a bad one leaves nothing half done.
         read = [self._read(result) for result in results]
         # Xopt repeats a row for each element of a constant that is a list.
@@ -90,7 +123,11 @@ class CTDGenerator(BaseModel, Generator):
                 self._record(design, outputs)
 
     def add_data(self, frame: Any) -> None:
-        """Xopt hands over a data frame of earlier results by this name."""
+        """Record earlier results, less those that a restored state holds. Xopt calls this.
+
+        Args:
+            frame: A data frame with a row for each result, or None.
+        """
         spec, new = self.optimizer.spec, []
         for result in [] if frame is None else frame.to_dict(orient="records"):
             if known := matching.nearest(self._read(result)[0], self._restored, spec):

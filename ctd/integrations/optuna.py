@@ -21,11 +21,11 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ctd import DEFAULT_METHOD
 from ctd.data.state import SearchState
 from ctd.data.trial import Trial
 from ctd.errors import SpaceExhausted
 from ctd.methods.registry import MethodChoice
+from ctd.methods.table import DEFAULT_METHOD
 from ctd.optimizer import Optimizer
 from ctd.surrogate.choice import ModelChoice
 

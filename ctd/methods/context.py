@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from ctd import compat
 from ctd.acquisition.feasibility import Holes, LogSurvival, log_feasibility
 from ctd.acquisition.fidelity import cheapest_worthwhile
-from ctd.acquisition.maximiser import Region
+from ctd.acquisition.maximiser import Maximise, Region
 from ctd.acquisition.protocol import Acquisition, Scored, Sum
+from ctd.acquisition.tchebycheff import Scalarisation
 from ctd.arrays import Array
 from ctd.data.pareto import nondominated
 from ctd.data.training import TrainingData
@@ -23,32 +23,67 @@ from ctd.methods.incumbents import (
     of_full_runs,
 )
 from ctd.methods.protocol import Proposal
-from ctd.surrogate.protocol import Posterior
-
-if TYPE_CHECKING:
-    from ctd.methods.modelling import Modelling
+from ctd.surrogate.protocol import Posterior, Surrogate
 
 
-@compat.with_released_names
+class Scoring(Protocol):
+    """Makes the two acquisition functions of CTD's stages."""
+
+    def log_ei(
+        self, context: "Context", scalarise: Scalarisation, rng: np.random.Generator
+    ) -> Acquisition: ...
+
+    def log_ehvi(
+        self, context: "Context", reference: Array, rng: np.random.Generator
+    ) -> Acquisition: ...
+
+
+class Tools(Protocol):
+    """What a stage may use of the method's `Modelling`."""
+
+    @property
+    def surrogate(self) -> Surrogate: ...
+
+    @property
+    def scoring(self) -> Scoring: ...
+
+    @property
+    def maximiser(self) -> Maximise: ...
+
+    @property
+    def scenarios(self) -> int: ...
+
+
 @dataclass(frozen=True)
 class Context:
+    """What a stage knows at one decision, with objectives minimised and designs in the cube.
+
+    Attributes:
+        data: The results, and the pending and crashed designs.
+        models: The posteriors of the objectives, the constraints and the crashes, given the
+            finished designs alone.
+        modelling: The method's scoring and maximiser.
+        counting: What decides which designs a new one has to beat.
+    """
+
     data: TrainingData
     models: Models
-    modelling: "Modelling"
+    modelling: Tools
     counting: Callable[[TrainingData, Models, Array], Incumbents] = of_every_fidelity
 
     @cached_property
     def without_pending(self) -> "Context":
+        """The same context as if no design were running."""
         return replace(self, data=replace(self.data, pending=self.data.pending[:0]))
 
     @cached_property
     def for_full_run(self) -> "Context":
-        """For a design at the target fidelity, which must improve on the real front."""
+        """The context of a run at the target fidelity, which must improve on the real front."""
         return replace(self, data=replace(self.data, spare_cost=0.0), counting=of_full_runs)
 
     @cached_property
     def posterior(self) -> Posterior:
-        """Of the objectives. It is as sure at a pending or crashed design as at a finished one."""
+        """The objectives' posterior, conditioned on pending and crashed designs at their means."""
         return self.models.objectives.with_pending(self._unanswered)
 
     @cached_property
@@ -73,11 +108,13 @@ class Context:
 
     @cached_property
     def front(self) -> Incumbents:
+        """The nondominated `points`, with their `values`."""
         best = nondominated(self.incumbents)
         return Incumbents(self.points[best], self.incumbents[best])
 
     @property
     def has_feasible(self) -> bool:
+        """Whether any finished design is feasible."""
         return len((self.without_pending if len(self.data.pending) else self).points) > 0
 
     @cached_property
@@ -91,7 +128,14 @@ class Context:
         return tuple(terms)
 
     def weighted(self, acquisition: Acquisition) -> Acquisition:
-        """A logarithmic acquisition function, weighted by the `chances`."""
+        """Weight an acquisition function by the `chances`, and away from each crash.
+
+        Args:
+            acquisition: The logarithm of an improvement.
+
+        Returns:
+            Its sum with the log chances.
+        """
         terms: tuple[Acquisition, ...] = self.chances
         if len(self.data.crashed):
             terms += (Holes(self.data.crashed),)
@@ -100,12 +144,29 @@ class Context:
     def maximise(
         self, acquisition: Acquisition, anchors: Array, rng: np.random.Generator
     ) -> Proposal:
-        """The new design of largest `weighted` value. Many candidates lie near the `anchors`."""
+        """Find the valid, new design at which the `weighted` acquisition function is largest.
+
+        Args:
+            acquisition: The logarithm of an improvement.
+            anchors: Points (a, d) near which many of the candidates are drawn.
+            rng: The source of all random numbers.
+
+        Returns:
+            The design, with that value as its `log_ei`.
+        """
         region = Region(self.data.design, self.data.taken, anchors)
         point, value = self.modelling.maximiser(self.weighted(acquisition), region, rng)
         return Proposal(self.at_best_fidelity(point), value)
 
     def at_best_fidelity(self, point: Array) -> Array:
+        """Choose the fidelity at which a design tells most for its cost.
+
+        Args:
+            point: The design (d,), at the target fidelity.
+
+        Returns:
+            The design at that level; unchanged in a study without fidelities.
+        """
         constraints = [] if self.models.constraints is None else [self.chances[0].posterior]
         return cheapest_worthwhile(point, [self.posterior, *constraints], self.data)
 

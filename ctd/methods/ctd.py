@@ -3,7 +3,7 @@
 from ctd.methods.framework import ConvergeThenDiversify
 from ctd.methods.protocol import Method
 from ctd.methods.stages.hypervolume import REFERENCES, Hypervolume
-from ctd.methods.stages.pieces import ending, first_stage
+from ctd.methods.stages.named import named_stage, named_switch
 from ctd.problem import checks
 
 
@@ -17,7 +17,7 @@ def build(
     reference: str = "front",
 ) -> Method:
     return ConvergeThenDiversify(
-        converge=first_stage(converge, scalarisation),
-        switch=ending(switch, scalarisation, kappa, tolerance),
+        converge=named_stage(converge, scalarisation),
+        switch=named_switch(switch, scalarisation, kappa, tolerance),
         diversify=Hypervolume(REFERENCES[checks.one_of(reference, REFERENCES, ("reference",))]),
     )

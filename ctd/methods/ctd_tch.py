@@ -2,7 +2,7 @@
 
 from ctd.methods.framework import ConvergeThenDiversify
 from ctd.methods.protocol import Method
-from ctd.methods.stages.pieces import ending, first_stage
+from ctd.methods.stages.named import named_stage, named_switch
 from ctd.methods.stages.scalarised import random_weights
 
 
@@ -15,7 +15,7 @@ def build(
     tolerance: float | None = None,
 ) -> Method:
     return ConvergeThenDiversify(
-        converge=first_stage(converge, scalarisation),
-        switch=ending(switch, scalarisation, kappa, tolerance),
+        converge=named_stage(converge, scalarisation),
+        switch=named_switch(switch, scalarisation, kappa, tolerance),
         diversify=random_weights,
     )

@@ -17,6 +17,18 @@ from ctd.methods.stages.scalarised import random_weights
 
 @dataclass(frozen=True)
 class ConvergeThenDiversify(WithModelling):
+    """A method that first converges to one point of the front, and then spreads along it.
+
+    Attributes:
+        converge: Stage 1.
+        switch: The rule that ends stage 1.
+        diversify: Stage 2.
+        modelling: The surrogate, scoring and maximiser.
+        initial_size: The size of the initial design, given the dimension and whether it is noisy.
+        find_feasible: The stage that runs while no design is feasible.
+        full_run: With fidelities, what places a run at the target fidelity.
+    """
+
     converge: Stage
     switch: Switch
     diversify: Stage
@@ -26,6 +38,7 @@ class ConvergeThenDiversify(WithModelling):
     full_run: FullRun = again_on_real_front
 
     def propose(self, data: TrainingData, state: SearchState, rng: np.random.Generator) -> Proposal:
+        """Choose the next design, by the stage that is due. See `Method.propose`."""
         context, stage = self.modelling.context(data, state, rng), current_stage(data)
         if not context.has_feasible:
             return replace(self.find_feasible(context, rng), stage=stage)
@@ -50,16 +63,26 @@ class ConvergeThenDiversify(WithModelling):
 
 
 def current_stage(data: TrainingData) -> str:
+    """`converge`, until a trial has come from stage 2."""
     return "diversify" if "diversify" in data.stages else "converge"
 
 
 @dataclass(frozen=True)
 class OneStage(WithModelling):
+    """A method with one stage and no switch.
+
+    Attributes:
+        search: The stage.
+        modelling: The surrogate, scoring and maximiser.
+        initial_size: The size of the initial design, given the dimension and whether it is noisy.
+    """
+
     search: Stage
     modelling: Modelling = field(default_factory=Modelling)
     initial_size: Callable[[int, bool], int] = paper_initial_size
 
     def propose(self, data: TrainingData, state: SearchState, rng: np.random.Generator) -> Proposal:
+        """Choose the next design. See `Method.propose`."""
         context = self.modelling.context(data, state, rng)
         if not context.has_feasible:
             return most_likely_feasible(context, rng)

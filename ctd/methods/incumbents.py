@@ -12,7 +12,7 @@ from ctd.surrogate.protocol import Posterior
 
 @dataclass(frozen=True)
 class Models:
-    """Given the finished designs alone."""
+    """The posteriors of one decision, given the finished designs alone."""
 
     objectives: Posterior
     constraints: Posterior | None  # the excesses of the constraints on outputs
@@ -25,6 +25,8 @@ class Models:
 
 
 class Incumbents(NamedTuple):
+    """Designs that count as feasible, and their objectives."""
+
     points: Array  # (n, d)
     values: Array  # (n, m)
 
@@ -38,7 +40,7 @@ def best_estimates(data: TrainingData, models: Models) -> Array:
 
 
 def of_every_fidelity(data: TrainingData, models: Models, values: Array) -> Incumbents:
-    """A pending design, or one run below the target fidelity, counts with its predicted values."""
+    """The incumbents, among which pending and cheap runs count with their predicted values."""
     x, feasible = data.space.at_target(data.x), _feasible(data, models)
     if (cheap := (x != data.x).any(1)).any():
         inside = ((x >= 0) & (x <= 1)).all(1) & data.space.obeys(x)
@@ -47,7 +49,7 @@ def of_every_fidelity(data: TrainingData, models: Models, values: Array) -> Incu
 
 
 def of_full_runs(data: TrainingData, models: Models, values: Array) -> Incumbents:
-    """Only what is on the real front, or will be."""
+    """The incumbents that ran, or are running, at the target fidelity."""
     full = (data.space.at_target(data.pending) == data.pending).all(1)
     feasible = _feasible(data, models)
     return _with(data.pending[full], models, data.x[feasible], values[feasible])

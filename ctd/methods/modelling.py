@@ -5,14 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from ctd import compat
 from ctd.acquisition.maximiser import Maximise, Maximiser
 from ctd.data.state import SearchState
 from ctd.data.training import TrainingData
-from ctd.methods.context import Context
+from ctd.methods.context import Context, Scoring
 from ctd.methods.incumbents import Models
-from ctd.methods.scoring import ClosedForm, Scoring
-from ctd.problem.limits import MAX_MODELLED
+from ctd.methods.scoring import ClosedForm
+from ctd.problem.sizes import MAX_MODELLED
 from ctd.surrogate.choice import STOCK, BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed import stacking
 from ctd.surrogate.crashes import fit_crashes
@@ -20,10 +19,17 @@ from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.protocol import Surrogate
 
 
-@compat.with_released_names
 @dataclass(frozen=True, kw_only=True)
 class Modelling:
-    """The defaults are the paper's."""
+    """The surrogate, scoring and maximiser that a method uses. The defaults are the paper's.
+
+    Attributes:
+        surrogate: The kind of model that is fitted to the outputs.
+        scoring: What makes LogEI and LogEHVI.
+        maximiser: What finds an acquisition function's best design.
+        scenarios: With noise, how many draws of the noise-free values are taken; 1 for their means.
+        most_results: The most results that one decision's models are given.
+    """
 
     surrogate: Surrogate = field(default_factory=GaussianProcess)
     scoring: Scoring = field(default_factory=ClosedForm)
@@ -32,7 +38,7 @@ class Modelling:
     most_results: int = MAX_MODELLED  # in one decision's models
 
     def using(self, model: ModelChoice) -> "Modelling":
-        """With another model. The paper's modelling on the stock model is BoTorch's throughout."""
+        """The same with another model. On the defaults, `botorch` is BoTorch throughout."""
         surrogate = BoTorchSurrogate(model)
         if model != STOCK or self != Modelling():
             return replace(self, surrogate=surrogate)
@@ -42,6 +48,7 @@ class Modelling:
         return Modelling(surrogate=surrogate, scoring=MonteCarlo(), maximiser=OptimizeAcqf())
 
     def context(self, data: TrainingData, state: SearchState, rng: np.random.Generator) -> Context:
+        """Fit the models of one decision, starting from the fits in `state`, and update those."""
         fits, constraints, crashes = state.fits, None, None
         outputs, fits.objectives = self.surrogate.fit(data.outputs(), fits.objectives, rng)
         if excesses := data.excesses():
@@ -55,13 +62,15 @@ class Modelling:
 
 
 def paper_initial_size(dimension: int, noisy: bool) -> int:
+    """The paper's initial design, of 2(d + 1) points."""
     return 2 * (dimension + 1)
 
 
 class WithModelling:
-    """For a dataclass with a field `modelling`: lets it take the user's model."""
+    """A base for a dataclass with a field `modelling`, which lets it take the user's model."""
 
     modelling: Modelling
 
     def using(self, model: ModelChoice) -> Self:
+        """The same method on another model."""
         return replace(self, modelling=self.modelling.using(model))  # type: ignore[type-var]

@@ -1,53 +1,34 @@
-"""How a method is found by its name.
-
-A method is a module of `ctd.methods` or `ctd.methods.compared` with a function `build`, whose
-keyword arguments are the method's options. `my_method.py` is called `my-method`.
-"""
+"""Builds a method from any of the forms that a user may give."""
 
 import inspect
-import pkgutil
 from collections.abc import Callable, Mapping
-from importlib import import_module
 from typing import Any
 
-import ctd
 from ctd.errors import SpecError
 from ctd.methods.framework import ConvergeThenDiversify
 from ctd.methods.protocol import Method, ModelFree, Modelled
 from ctd.methods.stages.switches import SmallImprovement
+from ctd.methods.table import DEFAULT_METHOD, METHODS, find_method, method_names
 from ctd.problem import checks
 from ctd.surrogate.choice import ModelChoice
+from ctd_names.plugins import PluginError, is_reference
 
 MethodChoice = str | Mapping[str, Any] | Method | Callable[[], Method]
 
-_PACKAGES = ("ctd.methods", "ctd.methods.compared")
-_PARTS = {
-    "compared", "context", "framework", "incumbents", "modelling", "protocol", "registry",
-    "scoring", "stages",
-}  # fmt: skip
-
-
-def _modules() -> dict[str, str]:
-    return {
-        module.name.replace("_", "-"): f"{package}.{module.name}"
-        for package in _PACKAGES
-        for module in pkgutil.iter_modules(import_module(package).__path__)
-        if module.name not in _PARTS
-    }
-
-
-def method_names() -> list[str]:
-    return sorted(_modules())
-
 
 def is_named(form: object) -> bool:
-    """Whether the form is plain data that names a built-in method, and not a user's code."""
-    return not (isinstance(form, Method) or callable(form))
+    """Whether the form names a built-in or installed method, and so is no code of the user's."""
+    return _is_data(form) and not is_reference(_name(form))
+
+
+def is_built_in(form: object) -> bool:
+    """Whether the form names one of this project's own methods."""
+    return isinstance(name := _name(form), str) and name in METHODS.built_in
 
 
 def build_method(form: Any, model: ModelChoice | None = None) -> Method:
     """From a name, a mapping with `name` and options, a method, or a function that gives one."""
-    method = _named(form) if is_named(form) else _own(form)
+    method = _named(form) if _is_data(form) else _built(form, {})
     if model is None or isinstance(method, ModelFree):
         return method
     if not isinstance(method, Modelled):
@@ -58,29 +39,46 @@ def build_method(form: Any, model: ModelChoice | None = None) -> Method:
 
 
 def kappa_of(method: Method) -> float | None:
+    """The expected improvement below which the method's stage 1 ends, if it has such a rule."""
     if isinstance(method, ConvergeThenDiversify) and isinstance(method.switch, SmallImprovement):
         return method.switch.kappa
     return None
 
 
-def _own(form: Any) -> Method:
-    method = form if isinstance(form, Method) and not inspect.isclass(form) else form()
-    if not isinstance(method, Method):
-        raise SpecError(
-            ("method",),
-            f"expected a method, which has `initial_size` and `propose`, got {method!r}",
-        )
-    return method
+def _is_data(form: object) -> bool:
+    return not (isinstance(form, Method) or callable(form))
+
+
+def _name(form: object) -> object:
+    return form.get("name", DEFAULT_METHOD) if isinstance(form, Mapping) else form
 
 
 def _named(form: object) -> Method:
     options = dict(form) if isinstance(form, Mapping) else {"name": form}
     path = ("method", "name") if isinstance(form, Mapping) else ("method",)
-    name = checks.one_of(options.pop("name", ctd.DEFAULT_METHOD), method_names(), path)
-    build = import_module(_modules()[name]).build
-    checks.only_keys(options, inspect.signature(build).parameters, ("method",))
+    if not isinstance(name := options.pop("name", DEFAULT_METHOD), str):
+        name = checks.one_of(name, method_names(), path)  # which raises
     try:
-        method: Method = build(**options)
-    except SpecError as error:
-        raise SpecError(("method", *error.path), error.message) from None
-    return method
+        return _built(find_method(name), options)
+    except PluginError as error:
+        raise SpecError(path, str(error)) from None
+
+
+def _built(source: Any, options: Mapping[str, Any]) -> Method:
+    """The method that `source` is, or that it gives when called with the options."""
+    if callable(source) and (inspect.isclass(source) or not isinstance(source, Method)):
+        parameters = inspect.signature(source).parameters if options else {}
+        if all(each.kind is not each.VAR_KEYWORD for each in parameters.values()):
+            checks.only_keys(options, parameters, ("method",))
+        try:
+            source = source(**options)
+        except SpecError as error:
+            raise SpecError(("method", *error.path), error.message) from None
+    else:
+        checks.only_keys(options, (), ("method",))
+    if not isinstance(source, Method):
+        raise SpecError(
+            ("method",),
+            f"expected a method, which has `initial_size` and `propose`, got {source!r}",
+        )
+    return source

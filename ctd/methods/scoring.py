@@ -1,13 +1,12 @@
 """LogEI and LogEHVI of a context, in closed form."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ctd.acquisition.ehvi import LogEHVI
 from ctd.acquisition.normal import quasi_normals
-from ctd.acquisition.protocol import Acquisition, Scored
+from ctd.acquisition.protocol import Scored
 from ctd.acquisition.tchebycheff import LogEI, Scalarisation
 from ctd.arrays import Array
 from ctd.data.pareto import nondominated
@@ -17,19 +16,9 @@ from ctd.surrogate.protocol import Posterior
 _MOST_CONTENDERS = 256
 
 
-class Scoring(Protocol):
-    def log_ei(
-        self, context: Context, scalarise: Scalarisation, rng: np.random.Generator
-    ) -> Acquisition: ...
-
-    def log_ehvi(
-        self, context: Context, reference: Array, rng: np.random.Generator
-    ) -> Acquisition: ...
-
-
 @dataclass(frozen=True)
 class ClosedForm:
-    """With noise, these are LogNEI and LogNEHVI."""
+    """LogEI and LogEHVI without sampling; with noise, LogNEI and LogNEHVI."""
 
     def log_ei(
         self, context: Context, scalarise: Scalarisation, rng: np.random.Generator

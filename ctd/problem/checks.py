@@ -1,26 +1,12 @@
 """Checks of the plain data that describes a problem, with errors that say where and why."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import cast
 
 from ctd.errors import SpecError, Where
-
-
-def did_you_mean(word: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word, or nothing if no known one is near."""
-    by_case = {name.casefold(): name for name in known}
-    near = get_close_matches(str(word).casefold(), by_case, n=1)
-    return f"; did you mean {by_case[near[0]]!r}?" if near else ""
-
-
-def suggestion(word: object, known: Iterable[str]) -> str:
-    """What to write in place of an unknown word: the nearest known one, or else all of them."""
-    names = list(known)
-    listed = f"expected one of {', '.join(names)}" if names else "it takes none"
-    return did_you_mean(word, names).removeprefix("; ") or listed
+from ctd_names.spelling import suggestion
 
 
 def only_keys(form: Mapping[str, object], known: Collection[str], path: Where) -> None:

@@ -12,6 +12,7 @@ from ctd.problem.forms import plain_value
 from ctd.problem.scope import Scope, in_order
 from ctd.problem.space import Conditional, Space
 from ctd.problem.variables import Choice, Fidelity, Value, Variable
+from ctd_names.spelling import suggestion
 
 
 def parse_defaults(forms: Mapping[str, Any], scope: Scope) -> dict[str, Value]:
@@ -40,7 +41,7 @@ def parse_conditionals(
         conditions[name] = scope.condition(forms[name]["when"], path, defaults)
         for other in conditions[name].names:
             if other not in scope.variables:
-                hint = checks.suggestion(other, scope.variables)
+                hint = suggestion(other, scope.variables)
                 raise SpecError(path, f"{other!r} is no variable, and text needs quotes; {hint}")
             if isinstance(scope.variables[other], Fidelity):
                 raise SpecError(path, f"a design is the same at each level of {other!r}")

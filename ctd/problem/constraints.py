@@ -21,7 +21,7 @@ _DOMAINS = {"sqrt": (0, ">="), "log": (0, ">"), "log10": (0, ">"), "/": (1, "!="
 def parse_constraints(
     texts: object, scope: Scope, defaults: Mapping[str, Value]
 ) -> list[Condition]:
-    """The parts that must all hold."""
+    """The constraints, split into parts that must all hold."""
     if isinstance(texts, str) or not isinstance(texts, Sequence):
         raise SpecError(("constraints",), f"expected a list of conditions, got {texts!r}")
     parts: list[Condition] = []

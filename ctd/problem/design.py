@@ -22,7 +22,7 @@ _BRANCH_POINTS = 32
 
 @dataclass(frozen=True)
 class Design:
-    """A sequence that depends on the space and the seed alone, so every method starts alike."""
+    """The initial design's points. Only the space and the seed decide, so methods start alike."""
 
     space: Space
     seed: int
@@ -56,7 +56,7 @@ class Design:
 
 
 def _with_rare_branches(space: Space, points: Array, rng: np.random.Generator) -> Array:
-    """Chance never meets a branch such as `h == 0.5`, so its points are dealt in, early on."""
+    """The points, with some dealt in early for branches such as `h == 0.5` that chance misses."""
 
     def under(*trees: Node) -> Space:
         return replace(space, rules=tuple(Condition("", tree) for tree in trees))

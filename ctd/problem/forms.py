@@ -27,8 +27,8 @@ def parse_variables(forms: object, fidelity: object = None) -> tuple[Variable, .
         for name, form in checks.named(forms, ("variables",)).items()
     }
     if fidelity is not None:
-        dial = _fidelity(fidelity, variables)
-        variables[dial.name] = dial
+        ladder = _fidelity(fidelity, variables)
+        variables[ladder.name] = ladder
     if all(variable.size == 1 for variable in variables.values()):
         raise SpecError(("variables",), "every variable is fixed, so there is nothing to search")
     return tuple(variables.values())

@@ -8,12 +8,13 @@ from ctd.errors import SpecError, Where
 from ctd.problem import checks
 from ctd.problem.expressions.tree import Node, apply, constant
 
+REFERENCE_MARGIN = 0.1  # of each objective's range: how far a reference point lies past the worst
 _SIGNS = {"minimize": 1, "minimise": 1, "min": 1, "maximize": -1, "maximise": -1, "max": -1}
 
 
 @dataclass(frozen=True)
 class Objective:
-    """With a `target`, the distance from it is minimised, and a `threshold` is such a distance."""
+    """One objective. With a `target`, the distance is minimised, and `threshold` is a distance."""
 
     name: str
     sign: int

@@ -88,7 +88,7 @@ def _pins(space: Space) -> list[tuple[slice, Array]]:
 
 
 def _special(space: Space, variable: Variable, nodes: list[Node]) -> Array:
-    """Blocks (·, width)."""
+    """The blocks (·, width) of the values at which a variable may be pinned."""
     if isinstance(variable, Choice):
         return space.levels(variable)
     assert isinstance(variable, Continuous | Stepped)

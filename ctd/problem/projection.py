@@ -88,7 +88,7 @@ def project(space: Space, points: Array, free: Mask, inside: float = _INSIDE) ->
 
 
 def _flat(space: Space) -> Space:
-    """With each comparison as a rule of its own."""
+    """The space with each comparison as a rule of its own."""
     rules = [Condition(rule.text, node) for rule in space.rules for node in comparisons(rule.tree)]
     return replace(space, rules=tuple(rules))
 

@@ -21,9 +21,10 @@ Toleranced = Continuous | Stepped | Ordered
 
 @dataclass(frozen=True)
 class Robustness:
-    """An objective counts as its mean over the built designs, plus `sigmas` standard deviations.
+    """The variables' tolerances, and how much room a design must leave for them.
 
-    A constraint must hold by `margin` of its own standard deviations.
+    An objective counts as its mean over the built designs, plus `sigmas` standard deviations. A
+    constraint must hold by `margin` of its own standard deviations.
     """
 
     tolerances: Mapping[str, float]

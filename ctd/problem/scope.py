@@ -13,13 +13,17 @@ from ctd.problem.expressions import Condition, Node, parse_formula
 from ctd.problem.expressions.arithmetic import value
 from ctd.problem.expressions.tree import COMPARISONS, LOGIC, constant, name
 from ctd.problem.variables import Choice, Continuous, Variable
+from ctd_names.spelling import suggestion
 
 _KEEP_WHOLE = ("+", "-", "*", "%", "negative", "abs", "min", "max")
 _MAKE_WHOLE = ("floor", "ceil", *COMPARISONS, *LOGIC)
 
 
 class Scope:
-    """`measured` names have a standard error, so they count as outputs even if they are derived."""
+    """The names that expressions may use, with the formulas of the derived ones.
+
+    `measured` names have a standard error, so they count as outputs even if they are derived.
+    """
 
     def __init__(
         self,
@@ -51,11 +55,12 @@ class Scope:
                 self._meanings[key] = meaning
 
     def outputs_behind(self, names: Collection[str]) -> tuple[str, ...]:
+        """The simulator's outputs on which these names depend."""
         others = (each for each in names if each not in self.variables)
         return tuple(dict.fromkeys(n for each in others for n in self.sources.get(each, [each])))
 
     def resolved(self, node: Node, path: Where) -> Node:
-        """In terms of variables and outputs alone, and tried once, which finds sums of text."""
+        """The formula in terms of variables and outputs alone. A trial run finds sums of text."""
         example = {
             key: variable.values(variable.spread(np.zeros(1)))
             for key, variable in self.variables.items()
@@ -68,7 +73,7 @@ class Scope:
         return node
 
     def condition(self, text: object, path: Where, defaults: Mapping[str, Any]) -> Condition:
-        """`defaults` are values that variables may have besides their choices."""
+        """Parse and check a condition. `defaults` are values that inactive variables may have."""
         if not isinstance(text, str):
             raise SpecError(path, f"expected a condition such as 'a + b <= 4', got {text!r}")
         try:
@@ -87,10 +92,10 @@ class Scope:
             variable = self.variables.get(key)
             if isinstance(variable, Choice) and variable.size > 1:
                 if not variable.contains(literal) and literal != defaults.get(key):
-                    hint = checks.suggestion(literal, map(str, variable.choices))
+                    hint = suggestion(literal, map(str, variable.choices))
                     raise SpecError(path, f"{literal!r} is not a choice of {key}; {hint}")
             elif variable is None and isinstance(literal, str):
-                hint = checks.suggestion(key, self.variables)
+                hint = suggestion(key, self.variables)
                 raise SpecError(path, f"only a variable can be text, and {key!r} is none; {hint}")
 
     def evaluated(self, values: Mapping[str, Any], kept: Collection[str] = ()) -> dict[str, Any]:

@@ -28,6 +28,8 @@ class Conditional:
 
 @dataclass(frozen=True)
 class Space:
+    """The variables, the rules on them, and the conditions under which each takes part."""
+
     variables: tuple[Variable, ...]
     rules: tuple[Condition, ...] = ()
     conditionals: tuple[Conditional, ...] = ()  # each after those that its condition names
@@ -120,7 +122,7 @@ class Space:
         return found
 
     def _settled(self, points: Array) -> Array:
-        """Designs that differ only in inactive variables are one design, and so one point."""
+        """The points with inactive variables at rest, so that each design is one point."""
         if not self.conditionals:
             return points
         resting = np.zeros(self.width)

@@ -10,25 +10,47 @@ from typing import Any
 import numpy as np
 
 from ctd.arrays import Array
-from ctd.data.pareto import REFERENCE_MARGIN, penalties
 from ctd.errors import SpecError, Where
 from ctd.problem import checks
 from ctd.problem.conditionals import parse_conditionals, parse_defaults
 from ctd.problem.constraints import domain_rules, parse_constraints, with_equalities
 from ctd.problem.expressions import Condition, Node, tree
 from ctd.problem.forms import parse_variables
-from ctd.problem.objectives import Objective, parse_errors, parse_objectives
+from ctd.problem.objectives import REFERENCE_MARGIN, Objective, parse_errors, parse_objectives
+from ctd.problem.penalties import penalties
 from ctd.problem.robustness import parse_robustness
 from ctd.problem.scope import Scope
 from ctd.problem.space import Space
 from ctd.problem.structure import Structure, structure_of
 from ctd.problem.variables import Choice, Value
+from ctd_names.spelling import did_you_mean, suggestion
 
 __all__ = ["Objective", "Spec"]
 
 
 class Spec:
-    """Variables, objectives and constraints, checked. It holds no results and no model."""
+    """A problem's variables, objectives and constraints, checked. It holds no results and no model.
+
+    Args:
+        variables: As for `Optimizer`.
+        objectives: As for `Optimizer`.
+        constraints: As for `Optimizer`.
+        fidelity: As for `Optimizer`.
+        derived: As for `Optimizer`.
+        errors: As for `Optimizer`.
+        robust: As for `Optimizer`.
+
+    Attributes:
+        variable_names: The variables, in order.
+        objectives: The objectives, in order.
+        space: The map to the unit cube, with the rules: the constraints on variables alone.
+        limits: The constraints that need outputs, and the rules that a tolerance may break.
+        errors: For each output that has one, the name of its standard error.
+        robustness: The tolerances and what is asked of them, or None.
+
+    Raises:
+        SpecError: If an argument has a mistake.
+    """
 
     def __init__(
         self,
@@ -78,18 +100,19 @@ class Spec:
 
     @cached_property
     def required_outputs(self) -> tuple[str, ...]:
-        """What the simulator must give."""
+        """The outputs that the simulator must give."""
         shown = (key for key in self.scope.formulas if key not in self.errors.values())
         return self.scope.outputs_behind([*self.searched, *shown])
 
     @cached_property
     def optional_outputs(self) -> tuple[str, ...]:
-        """What only standard errors need."""
+        """The outputs that only standard errors need."""
         behind = self.scope.outputs_behind(self.errors.values())
         return tuple(key for key in behind if key not in self.required_outputs)
 
     @cached_property
     def structure(self) -> Structure:
+        """What is modelled, and how the objectives and the limits follow from it."""
         in_units = self.robustness is not None
         return structure_of(self.space, self._losses, self.limits, in_units=in_units)
 
@@ -109,17 +132,17 @@ class Spec:
             if not self.scope.outputs_behind([key]):
                 raise SpecError(path, f"{key!r} follows from the variables, so it has no error")
             if key not in (*self.searched, *self.required_outputs, *self.scope.formulas):
-                hint = checks.suggestion(key, self.required_outputs)
+                hint = suggestion(key, self.required_outputs)
                 raise SpecError(path, f"nothing in the study uses {key!r}; {hint}")
 
     @property
     def initial_size(self) -> int:
-        """2(d + 1): the paper's initial design, and the results that fix the reported reference."""
+        """How many results fix the reported reference point: 2(d + 1), as in the paper."""
         return 2 * (self.space.dimension + 1)
 
     @property
     def thresholds(self) -> Array:
-        """Minimised (m,); NaN where there is none."""
+        """The objectives' thresholds as losses (m,); NaN where there is none."""
         return np.array(
             [math.nan if o.threshold is None else o.sign * o.threshold for o in self.objectives]
         )
@@ -157,7 +180,7 @@ class Spec:
         return np.array([float(limit.excess(values)) for limit in self.limits])
 
     def standard_errors(self, outputs: Mapping[str, Any]) -> dict[str, float]:
-        """Those that the `extended` outputs give."""
+        """The standard errors that the `extended` outputs give, by the name of their output."""
         found = {key: checks.finite(outputs.get(error)) for key, error in self.errors.items()}
         return {key: error for key, error in found.items() if error is not None and error >= 0}
 
@@ -178,6 +201,7 @@ class Spec:
         return self.allows(point) and self.is_usable(outputs) and self.meets_limits(point, outputs)
 
     def meets_limits(self, point: Mapping[str, Any], outputs: Mapping[str, Any]) -> bool:
+        """Whether a result, with its `extended` outputs, meets the constraints on outputs."""
         values = {**outputs, **self.space.canonical(point)}
         return all(limit.holds(values) for limit in self.limits)
 
@@ -196,7 +220,7 @@ class Spec:
             others = [str(name) for name in outputs if name not in self.required_outputs]
             if user := self.user_of(absent[0]):
                 others += [*self._variables, *self.scope.formulas]
-            hint = checks.did_you_mean(absent[0], others)
+            hint = did_you_mean(absent[0], others)
             need = f" (the derived value {user!r} names {absent[0]!r})" if user else ""
             return f"the outputs lack {', '.join(map(repr, absent))}{need}{hint}"
         if unusable:
@@ -224,9 +248,9 @@ class Spec:
         """The cost of the design's fidelity; 1 in a study without fidelities."""
         if self.space.fidelity is None:
             return 1.0
-        dial = self.space.fidelity[0]
-        costs = dict(zip(dial.levels, dial.costs, strict=True))
-        return costs.get(point.get(dial.name, ""), dial.costs[-1])
+        ladder = self.space.fidelity[0]
+        costs = dict(zip(ladder.levels, ladder.costs, strict=True))
+        return costs.get(point.get(ladder.name, ""), ladder.costs[-1])
 
     def coerce(self, name: str, value: Any) -> Value:
         """The variable's own form of a value, which may also be its default while inactive."""
@@ -243,9 +267,7 @@ class Spec:
         """A design that a user wrote, in the variables' own forms and with the constants added."""
         for name in point:
             if name not in self._variables:
-                raise ValueError(
-                    f"{name!r} is no variable; {checks.suggestion(name, self._variables)}"
-                )
+                raise ValueError(f"{name!r} is no variable; {suggestion(name, self._variables)}")
         design, conditional = {}, {each.name for each in self.space.conditionals}
         for name, variable in self._variables.items():
             if name in conditional and checks.is_blank(point.get(name)) and variable.size > 1:

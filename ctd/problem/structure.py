@@ -29,7 +29,10 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Structure:
-    """In its formulas, a name that is text is a variable, and a number counts the columns."""
+    """The modelled columns, and the objectives and limits as formulas of them.
+
+    In the formulas, a name that is text is a variable, and a number counts the columns.
+    """
 
     outputs: tuple[Column, ...]  # modelled in their own units
     excesses: tuple[Column, ...]  # of which only the sign matters; counted after the outputs
@@ -58,7 +61,7 @@ class Structure:
 def structure_of(
     space: Space, losses: Sequence[Node], limits: Sequence[Condition], *, in_units: bool
 ) -> Structure:
-    """With `in_units`, the size of an excess matters too, and not only its sign."""
+    """Decide what is modelled. With `in_units`, an excess's size matters, not only its sign."""
     variables = space.columns.keys()
     fixed = {
         v.name: constant(v.choices[0])

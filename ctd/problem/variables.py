@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctd.arrays import Array
-from ctd.problem.checks import finite, suggestion
+from ctd.problem.checks import finite
+from ctd_names.spelling import suggestion
 
 Value = float | int | str | bool
 
@@ -18,7 +19,7 @@ _ZERO = 1e-12  # of the range: nearer to zero than this is zero, which condition
 
 
 class Variable(Protocol):
-    """`block` is this variable's columns for q designs: (q, width)."""
+    """One variable's map to the unit cube. A `block` is its columns for q designs: (q, width)."""
 
     @property
     def name(self) -> str: ...
@@ -50,6 +51,8 @@ class Variable(Protocol):
 
 @dataclass(frozen=True)
 class Continuous:
+    """Any number from `low` to `high`."""
+
     name: str
     low: float
     high: float

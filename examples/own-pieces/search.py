@@ -4,9 +4,7 @@ from dataclasses import replace
 
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 
-from ctd.methods import ctd
-from ctd.methods.protocol import Method
-from ctd.methods.stages.from_botorch import BoTorchStage
+from ctd.methods import BoTorchStage, Method, ctd
 
 
 def build(kappa: float = 1e-4) -> Method:

@@ -1,4 +1,4 @@
-"""Programs and saved states of the first release keep working."""
+"""Programs and saved states of earlier releases keep working."""
 
 import json
 import runpy
@@ -7,33 +7,59 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from searching import drive, search
+from searching import bowls, drive, search
 
-import ctd.methods
 from ctd import Optimizer, compat
+from ctd.methods import OneStage
 
 RELEASED = Path(__file__).with_name("released")
+# The names that each module of release 0.1.0 or 0.2.0 defined, and that 0.2.0 offered there.
+NAMES = json.loads((RELEASED / "names.json").read_text())
+SOURCE = Path(compat.__file__).parents[1]
+MOVED = [
+    path
+    for path in NAMES
+    if not any(
+        (SOURCE / (path.replace(".", "/") + end)).exists() for end in (".py", "/__init__.py")
+    )
+]
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 
 def test_a_program_written_from_its_docs_runs():
     runpy.run_path(str(RELEASED / "program.py"))
 
 
-@pytest.mark.parametrize("path", compat.MODULES)
-def test_a_moved_module_is_still_found(path):
-    assert [name for name in vars(import_module(path)) if not name.startswith("_")]
+@pytest.mark.parametrize("path", MOVED)
+def test_a_moved_module_warns_and_has_every_name_that_it_had(path, monkeypatch):
+    monkeypatch.delitem(sys.modules, path, raising=False)
+    with pytest.warns(DeprecationWarning, match=f"{path} is deprecated; use ctd."):
+        module = import_module(path)
+    assert [name for name in NAMES[path] if not hasattr(module, name)] == []
 
 
-def test_a_file_that_a_user_added_to_the_methods_is_still_a_method(tmp_path, monkeypatch):
-    (tmp_path / "greedy_gain.py").write_text(
-        "from ctd.stages.framework import OneStage\n"
-        "from ctd.stages.scalarised import random_weights\n"
-        "def build(*, candidates=2000): return OneStage(random_weights)\n"
-    )
-    monkeypatch.setattr(ctd.methods, "__path__", [*ctd.methods.__path__, str(tmp_path)])
-    optimizer = search(budget=7, method={"name": "greedy-gain", "candidates": 200})
-    del sys.modules["ctd.methods.greedy_gain"]
-    assert optimizer.trials[-1].stage == "search"
+@pytest.mark.parametrize("old", [old for old in compat.NAMES if "." in old.partition(":")[2]])
+def test_an_old_attribute_leads_somewhere(old):
+    def stage(context, rng):
+        holders = context, context.data, context.modelling, context.posterior
+        owner, attribute = old.partition(":")[2].split(".")
+        (holder,) = (each for each in holders if type(each).__name__ == owner)
+        with pytest.warns(DeprecationWarning, match=f"{owner}.{attribute} is deprecated"):
+            getattr(holder, attribute)
+        raise StopIteration
+
+    with pytest.raises(StopIteration):
+        search(method=OneStage(stage))
+
+
+def test_seeded_designs_are_those_of_the_last_release():
+    """Only Sobol points are frozen, since another processor rounds a model's fit differently."""
+    for case in json.loads((RELEASED / "designs.json").read_text()):
+        optimizer = Optimizer(**case["arguments"])
+        drive(optimizer, lambda x, y, **_: bowls(x, y), len(case["points"]))
+        for trial, point in zip(optimizer.trials, case["points"], strict=True):
+            assert trial.point == pytest.approx(point, abs=1e-5)
 
 
 def test_a_saved_state_opens_whole_and_goes_on():

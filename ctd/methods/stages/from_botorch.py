@@ -41,10 +41,15 @@ _ONE_SHOT_STARTS = 4
 
 
 class BoTorchStage:
-    """Maximises the acquisition function that `factory`, a class or a function, gives.
+    """A stage that maximises one of BoTorch's acquisition functions.
 
-    Its parameters get `options`, and else whatever `Arguments` has under their names. One that is
-    made for a single objective works on the balanced scalarisation.
+    One that is made for a single objective works on the balanced scalarisation.
+
+    Args:
+        factory: The acquisition function's class, or a function that returns one. Parameters such
+            as `model`, `ref_point` and `X_baseline` are filled in by name.
+        reference: The rule that places the reference point.
+        **options: Further arguments of `factory`, which take precedence.
     """
 
     def __init__(
@@ -79,7 +84,7 @@ class BoTorchStage:
 def _one_shot(
     function: OneShotAcquisitionFunction, cube: Tensor, context: Context, rng: np.random.Generator
 ) -> Proposal:
-    """A knowledge gradient has no value at a design alone, so BoTorch's own maximiser serves."""
+    """Maximise a knowledge gradient with BoTorch's maximiser, as one design gives it no value."""
     with torch.enable_grad():
         points, values = optimize_acqf(
             function, cube, q=1, num_restarts=_ONE_SHOT_STARTS, raw_samples=_PROBES,

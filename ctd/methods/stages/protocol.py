@@ -1,4 +1,4 @@
-"""The pieces that a user may replace."""
+"""The types of a stage and of a switch."""
 
 from collections.abc import Callable
 

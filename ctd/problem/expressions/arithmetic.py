@@ -68,7 +68,7 @@ _SIGNS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 def value(node: Node, values: Values) -> Any:
-    """NaN where it has none. A condition counts as 1 where it holds, and else as 0."""
+    """The formula's value; NaN where it has none. A condition is 1 where it holds, else 0."""
     with np.errstate(all="ignore"):
         return _bounded(node, values, 0.0)[0]
 

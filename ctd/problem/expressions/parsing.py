@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
-from ctd.problem.checks import suggestion
 from ctd.problem.expressions.arithmetic import FUNCTIONS
 from ctd.problem.expressions.tree import COMPARISONS, LOGIC, MAX_DEPTH, Node, apply, constant, name
+from ctd_names.spelling import suggestion
 
 MAX_LENGTH = 5000
 
@@ -31,9 +31,10 @@ _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "−": "-"}
 def parse_formula(
     text: str, known: Collection[str] = (), *, flags: Collection[str] = (), logical: bool = False
 ) -> Node:
-    """Backticks quote odd names; `pi` is the number unless `known` has that name.
+    """Parse a formula, or with `logical` a condition.
 
-    `flags` are names that are true or false, and so are conditions by themselves.
+    Backticks quote odd names, and `pi` is the number unless `known` has that name. `flags` are
+    names that are true or false, and so are conditions by themselves.
     """
     if len(text) > MAX_LENGTH:
         raise ValueError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}")

@@ -38,7 +38,7 @@ class AsBuilt:
         return self.inner.scale
 
     def built(self, z: Array) -> Array:
-        """(q, p, d)."""
+        """Each design (q, d) as built p times: (q, p, d)."""
         size = len(self.robustness.tolerances)
         count = self.count or max(16, 8 * 2 ** (size - 1).bit_length())
         return self.robustness.built(self.space, z, even_normals(count, size))
@@ -95,7 +95,7 @@ class AsBuilt:
         return values + shift(z), pull_back
 
     def covariance(self, z: Array) -> tuple[Array, Array]:
-        """Of the nominal values, which are what a result tells."""
+        """The covariance of the nominal values, which are what a result tells."""
         return self.inner.covariance(z)
 
     def with_pending(self, z: Array) -> "AsBuilt":
@@ -106,7 +106,7 @@ class AsBuilt:
         return given, given.predict(z)[0].transpose(2, 0, 1)
 
     def left_out(self) -> tuple[Array, Array]:
-        """Of the results, which are nominal."""
+        """Each nominal result, predicted without it."""
         return self.inner.left_out()
 
     def to_botorch(self, factors: Array) -> "Model":

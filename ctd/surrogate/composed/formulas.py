@@ -12,12 +12,12 @@ from ctd.problem.expressions.arithmetic import with_slopes
 from ctd.problem.expressions.tree import JUMPS
 from ctd.problem.space import Space
 from ctd.problem.structure import as_column
-from ctd.surrogate.composed.pushes import (
+from ctd.surrogate.composed.propagation import (
     Affine,
     Computed,
     Gradients,
     Inputs,
-    Push,
+    Propagation,
     Quantiles,
     columns_of,
 )
@@ -31,11 +31,11 @@ _STEP = 1e-6
 
 @dataclass(frozen=True)
 class Composed:
-    """Its k outputs are `formulas`, in which numbers count the columns of all the `parts`."""
+    """A posterior of k `formulas`, in which numbers count the columns of all the `parts`."""
 
     parts: tuple[Posterior, ...]
     formulas: tuple[Node, ...]
-    pushes: tuple[Push, ...]
+    propagations: tuple[Propagation, ...]
     space: Space
     x: Array  # (n, d): the designs behind the parts
     observed: Array  # (n, k): the formulas' values there
@@ -49,25 +49,25 @@ class Composed:
         space: Space,
         x: Array,
         columns: Array,
-        nonlinear: Callable[[Node], Push] | None = None,
+        nonlinear: Callable[[Node], Propagation] | None = None,
     ) -> "Composed":
-        """`columns` (n, ·) were observed at x. `nonlinear` takes the place of `Quantiles`."""
+        """Compose, given the `columns` (n, ·) observed at x. `nonlinear` replaces `Quantiles`."""
         observed = _values(formulas, space.relaxed(x), columns)[0]
         observed = np.where(np.isfinite(observed), observed, 0.0)
         scale, inner = standardise(observed)[2], np.concatenate([part.scale for part in parts])
-        pushes: list[Push] = []
+        propagations: list[Propagation] = []
         for j, formula in enumerate(formulas):
             worst = observed[:, j].max() + scale[j]
             if not columns_of(formula):
-                pushes.append(Computed(formula, scale[j], worst))
+                propagations.append(Computed(formula, scale[j], worst))
             elif line := as_column(formula):
-                pushes.append(Affine(*line))
+                propagations.append(Affine(*line))
                 scale[j] = abs(line.factor) * inner[line.output]
             elif nonlinear and not _jumps_with_a_column(formula):
-                pushes.append(nonlinear(formula))
+                propagations.append(nonlinear(formula))
             else:
-                pushes.append(Quantiles(formula, scale[j], worst, columns))
-        return cls(tuple(parts), tuple(formulas), tuple(pushes), space, x, observed, scale)
+                propagations.append(Quantiles(formula, scale[j], worst, columns))
+        return cls(tuple(parts), tuple(formulas), tuple(propagations), space, x, observed, scale)
 
     @property
     def inner(self) -> Posterior:
@@ -77,7 +77,7 @@ class Composed:
     def predict(self, z: Array) -> tuple[Array, Array, PullBack]:
         means, sds, pull_backs = zip(*(part.predict(z) for part in self.parts), strict=True)
         inputs = Inputs(self._variables(z), np.concatenate(means, 1), np.concatenate(sds, 1))
-        mean, sd, pulls = zip(*(push(inputs) for push in self.pushes), strict=True)
+        mean, sd, pulls = zip(*(each(inputs) for each in self.propagations), strict=True)
 
         def pull_back(by_mean: Array, by_sd: Array) -> Array:
             total = Gradients(np.zeros(inputs.mean.shape), np.zeros(inputs.sd.shape))
@@ -109,7 +109,7 @@ class Composed:
         return np.where(defined, values, self.observed.max(0) + self.scale), pull_back
 
     def covariance(self, z: Array) -> tuple[Array, Array]:
-        """To first order."""
+        """The joint covariance and the noise, to first order."""
         pairs = zip(*(part.covariance(z) for part in self.parts), strict=True)
         joint, noise = (np.concatenate(each) for each in pairs)
         pull = _values(self.formulas, self._variables(z), self._columns(z))[1]
@@ -132,7 +132,9 @@ class Composed:
         pairs = zip(*(part.left_out() for part in self.parts), strict=True)
         mean, sd = (np.concatenate(each, 1) for each in pairs)
         inputs = Inputs(self._variables(self.x), mean[:, :, None], sd[:, :, None])
-        return self.onto(self.x, mean)[0], np.hstack([push(inputs)[1] for push in self.pushes])
+        return self.onto(self.x, mean)[0], np.hstack(
+            [each(inputs)[1] for each in self.propagations]
+        )
 
     def to_botorch(self, factors: Array) -> "Model":
         from ctd.surrogate.composed.layer import LayeredModel

@@ -6,11 +6,12 @@ from ctd.data.training import TrainingData
 from ctd.problem.expressions import Node
 from ctd.surrogate.composed.as_built import AsBuilt
 from ctd.surrogate.composed.formulas import Composed
-from ctd.surrogate.composed.pushes import Deciding, Margin, columns_of
+from ctd.surrogate.composed.propagation import Governing, Margin, columns_of
 from ctd.surrogate.protocol import Posterior
 
 
 def of_objectives(data: TrainingData, outputs: Posterior) -> Posterior:
+    """The posterior of the minimised objectives, as built if there are tolerances."""
     formulas, count = data.structure.objectives, len(data.structure.outputs)
     posterior = outputs
     if not _are_columns(formulas, 0, count):
@@ -21,7 +22,7 @@ def of_objectives(data: TrainingData, outputs: Posterior) -> Posterior:
 
 
 def of_limits(data: TrainingData, outputs: Posterior, excesses: Posterior | None) -> Posterior:
-    """Of quantities that are at most zero where the limits hold."""
+    """The posterior of quantities that are at most zero where the limits hold."""
     structure, robustness = data.structure, data.robustness
     first, formulas = len(structure.outputs), structure.comparisons
     simple = _are_columns(structure.limits, 0, len(formulas))
@@ -36,7 +37,7 @@ def of_limits(data: TrainingData, outputs: Posterior, excesses: Posterior | None
     if simple:
         return posterior
     observed = composed.observed
-    return Composed.of([posterior], structure.limits, data.space, data.x, observed, Deciding)
+    return Composed.of([posterior], structure.limits, data.space, data.x, observed, Governing)
 
 
 def _are_columns(formulas: Sequence[Node], first: int, count: int) -> bool:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ctd import compat
 from ctd.arrays import Array
 from ctd.errors import NumericalFailure
 from ctd.surrogate.fast.kernel import FastKernel
@@ -59,7 +58,6 @@ def _gram(kernel: FastKernel) -> Array:
     return gram
 
 
-@compat.with_released_names
 @dataclass(frozen=True)
 class FastPosterior:
     """k processes. Each of s scenarios has its own results, and so its own mean."""

@@ -9,7 +9,7 @@ from ctd.data.locality import neighbourhood
 from ctd.data.pareto import nondominated
 from ctd.methods.ctd_plus import assembled
 from ctd.methods.ctd_plus.settings import Refinements
-from ctd.problem import limits
+from ctd.problem import sizes
 
 MOST = 48
 
@@ -60,7 +60,7 @@ def test_a_front_too_large_for_the_model_still_improves_and_resumes():
 
 
 def test_a_study_too_large_for_one_model_is_predicted_from_a_sample(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_MODELLED", MOST)
+    monkeypatch.setattr(sizes, "MAX_MODELLED", MOST)
     optimizer = crowded(0, noisy=True)
 
     assert optimizer.predict([{"x": 0.3, "y": 0.4}])["f1"].mean == pytest.approx(0.25, abs=0.02)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from pymoo.indicators.hv import HV
 
-from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated, penalties
+from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
+from ctd.problem.penalties import penalties
 
 
 @pytest.mark.parametrize("m", [1, 2, 3, 5])

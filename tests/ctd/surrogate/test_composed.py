@@ -11,7 +11,7 @@ from ctd.acquisition.paths import draw_paths
 from ctd.data.state import SearchState
 from ctd.methods.modelling import Modelling
 from ctd.problem.expressions import parse_formula, tree
-from ctd.surrogate.composed.pushes import Inputs, Margin, Quantiles
+from ctd.surrogate.composed.propagation import Inputs, Margin, Quantiles
 
 VARIABLES = {
     "a": (0, 1),

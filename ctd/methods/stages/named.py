@@ -11,14 +11,15 @@ from ctd.problem import checks
 _SCALARISATIONS: dict[str, Scalariser] = {"augmented": tchebycheff, "smooth": smooth_tchebycheff}
 
 
-def first_stage(converge: object, scalarisation: object) -> Stage:
+def named_stage(converge: object, scalarisation: object) -> Stage:
+    """The first stage that the options `converge` and `scalarisation` name."""
     if checks.one_of(converge, ("ei", "ucb"), ("converge",)) == "ucb":
         return ConfidenceBound(_scalariser(scalarisation))
     return EqualWeights(_scalariser(scalarisation))
 
 
-def ending(switch: object, scalarisation: object, kappa: object, tolerance: object) -> Switch:
-    """Each switch has a threshold of its own; None stands for its default."""
+def named_switch(switch: object, scalarisation: object, kappa: object, tolerance: object) -> Switch:
+    """The switch that the option names. Each has its own threshold; None is its default."""
     if checks.one_of(switch, ("ei", "regret"), ("switch",)) == "ei":
         if tolerance is not None:
             raise SpecError(("tolerance",), "only `switch: regret` has a tolerance; use kappa")

@@ -12,7 +12,9 @@ from ctd.problem.spec import Spec
 
 
 @dataclass(frozen=True)
-class Entry:
+class EncodedTrial:
+    """A trial, with its design in the unit cube and its result as the search's numbers."""
+
     trial: Trial
     x: Array | None  # None if the design has no place in today's space
     values: Array | None  # the objectives, then the constraints' excesses, then the columns
@@ -21,7 +23,7 @@ class Entry:
     errors: Array | None = None  # of the columns, if the problem has standard errors
 
     @classmethod
-    def of(cls, trial: Trial, spec: Spec) -> "Entry":
+    def of(cls, trial: Trial, spec: Spec) -> "EncodedTrial":
         if trial.outputs is not None:
             trial = replace(trial, outputs=spec.extended(trial.point, trial.outputs))
         x, outputs = spec.space.encode(trial.point), trial.outputs
@@ -36,12 +38,12 @@ class Entry:
         return cls(trial, x, values, allowed, feasible, errors)
 
 
-class Records:
-    """In the order of their ids."""
+class TrialStore:
+    """The trials of a search, in the order of their ids."""
 
     def __init__(self, spec: Spec, trials: Iterable[Trial] = ()) -> None:
         self._spec = spec
-        self._entries: dict[int, Entry] = {}
+        self._entries: dict[int, EncodedTrial] = {}
         for trial in sorted(trials, key=lambda trial: trial.id):
             self.put(copy.deepcopy(trial))
 
@@ -54,12 +56,13 @@ class Records:
         return [entry.trial for entry in self._entries.values()]
 
     @property
-    def entries(self) -> list[Entry]:
-        """Without the forgotten ones."""
+    def entries(self) -> list[EncodedTrial]:
+        """The encoded trials, without the forgotten ones."""
         return [entry for entry in self._entries.values() if entry.trial.status != "forgotten"]
 
     def put(self, trial: Trial) -> Trial:
-        self._entries[trial.id] = Entry.of(trial, self._spec)
+        """Add the trial or replace its namesake, and return it with its derived values."""
+        self._entries[trial.id] = EncodedTrial.of(trial, self._spec)
         trial = self._entries[trial.id].trial
         # The caller gets a copy, since simulators like to change the dict that they are given.
         return replace(trial, point=dict(trial.point), outputs=copy.copy(trial.outputs))

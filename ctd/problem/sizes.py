@@ -11,10 +11,12 @@ MAX_MATRIX_ENTRIES = 6 * MAX_MODELLED**2  # a matrix of results² for each model
 
 
 def most_modelled(outputs: int) -> int:
+    """The most results that models of so many outputs may hold."""
     return min(MAX_MODELLED, int((MAX_MATRIX_ENTRIES / max(outputs, 1)) ** 0.5))
 
 
 def check_size(spec: Spec, budget: int) -> None:
+    """Raise `SpecError` if the problem or the budget is too large for a model."""
     advice = "the method 'sobol' has no limit"
     if (m := len(spec.objectives)) > MAX_OBJECTIVES:
         raise SpecError(

@@ -1,6 +1,6 @@
-"""Ways to push normal distributions of the columns through one formula.
+"""Ways to propagate the columns' uncertainty through one formula.
 
-A formula names variables by text and columns by number. Each push gives a mean (q, s) and a
+A formula names variables by text and columns by number. Each way gives a mean (q, s) and a
 deviation (q, 1), and a function that carries gradients by those back to its inputs.
 """
 
@@ -48,22 +48,22 @@ class Gradients:
                 self.variables[key] = self.variables.get(key, 0.0) + total
 
 
-Pushed = tuple[Array, Array, Callable[[Array, Array, Gradients], None]]
+Propagated = tuple[Array, Array, Callable[[Array, Array, Gradients], None]]
 
 
-class Push(Protocol):
-    def __call__(self, inputs: Inputs) -> Pushed: ...
+class Propagation(Protocol):
+    def __call__(self, inputs: Inputs) -> Propagated: ...
 
 
 @dataclass(frozen=True)
 class Affine:
-    """Exact."""
+    """A multiple of one column plus a constant, which is propagated exactly."""
 
     column: int
     factor: float
     offset: float
 
-    def __call__(self, inputs: Inputs) -> Pushed:
+    def __call__(self, inputs: Inputs) -> Propagated:
         def pull(by_mean: Array, by_sd: Array, total: Gradients) -> None:
             total.mean[:, self.column] += self.factor * by_mean
             total.sd[:, self.column] += abs(self.factor) * by_sd
@@ -80,7 +80,7 @@ class Computed:
     spread: float
     worst: float  # stands in where it has no value
 
-    def __call__(self, inputs: Inputs) -> Pushed:
+    def __call__(self, inputs: Inputs) -> Propagated:
         values, onward = with_slopes(self.formula, inputs.named(self.formula, {}, 1))
         q, _, s = inputs.mean.shape
 
@@ -105,7 +105,7 @@ class Quantiles:
     worst: float
     observed: Array  # (n, k)
 
-    def __call__(self, inputs: Inputs) -> Pushed:
+    def __call__(self, inputs: Inputs) -> Propagated:
         columns = columns_of(self.formula)
         count = _DRAWS[min(len(columns), len(_DRAWS)) - 1]
         normals = dict(zip(columns, even_normals(count, len(columns)).T, strict=True))
@@ -156,7 +156,7 @@ class Margin:
 
     formula: Node
 
-    def __call__(self, inputs: Inputs) -> Pushed:
+    def __call__(self, inputs: Inputs) -> Propagated:
         columns = columns_of(self.formula)
         mean, sd = (part[:, columns].swapaxes(0, 1) for part in (inputs.mean, inputs.sd))
 
@@ -197,18 +197,18 @@ class Margin:
 
 
 @dataclass(frozen=True)
-class Deciding:
-    """Of excesses under min (`or`) and max (`and`), the one whose chance decides the whole."""
+class Governing:
+    """The excess whose chance governs a min (`or`) or a max (`and`) of excesses."""
 
     formula: Node
 
-    def __call__(self, inputs: Inputs) -> Pushed:
+    def __call__(self, inputs: Inputs) -> Propagated:
         rows, scores = np.arange(len(inputs.mean)), (inputs.mean / inputs.sd).mean(2)
 
-        def deciding(node: Node) -> Any:
+        def governing(node: Node) -> Any:
             if not node.terms:
                 return np.full(len(rows), node.leaf)
-            rivals = np.stack([deciding(term) for term in node.terms], 1)
+            rivals = np.stack([governing(term) for term in node.terms], 1)
             choose = np.argmax if node.op == "max" else np.argmin
             return rivals[rows, choose(scores[rows[:, None], rivals], 1)]
 
@@ -216,7 +216,7 @@ class Deciding:
             total.mean[rows, chosen] += by_mean
             total.sd[rows, chosen] += by_sd
 
-        chosen = deciding(self.formula)
+        chosen = governing(self.formula)
         return inputs.mean[rows, chosen], inputs.sd[rows, chosen], pull
 
 
