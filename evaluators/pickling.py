@@ -40,6 +40,19 @@ class Pickled:
         return cls(bytes.fromhex(text[0]), tuple(text[1:]))
 
 
+class Packed:
+    """Stands in for a packed object, so that it can be pickled again by any means."""
+
+    def __init__(self, pickled: Pickled) -> None:
+        self._pickled, self._value = pickled, pickled.load()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packed, (self._pickled,)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._value, name)
+
+
 def pack(value: Any, *, same_machine: bool = False) -> Pickled:
     """Pickle a value. A module that the other process could not import travels inside the pickle.
 

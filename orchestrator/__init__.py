@@ -1,9 +1,9 @@
 """Runs a study: on an embedded Ray or a cluster, with a journal that makes it safe to resume."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ctd_names import moved
+from ctd_names.lazy import on_first_use
 from orchestrator import compat
 
 if TYPE_CHECKING:
@@ -15,21 +15,13 @@ if TYPE_CHECKING:
 __all__ = ["Refused", "Result", "RunFailed", "Study", "StudyError", "load_study", "run"]
 
 # Imported on first use: workers and `ctd --help` pass through here, and need none of it.
-_MODULES = {
-    "Refused": "errors",
-    "Result": "result",
-    "RunFailed": "errors",
-    "Study": "study",
-    "StudyError": "study",
-    "load_study": "study",
-    "run": "launcher",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(
+    __name__,
+    errors=["Refused", "RunFailed"],
+    launcher=["run"],
+    result=["Result"],
+    study=["Study", "StudyError", "load_study"],
+)
 
 
 def __dir__() -> list[str]:

@@ -48,10 +48,30 @@ def run(
     wait_for_nodes: float | None = None,
     progress: bool = True,
 ) -> Result:
-    """Run a study, or resume it, and return its results. The options are those of `ctd run`.
+    """Run a study, or resume it, and return its results.
 
     It uses the program's own Ray if that has been started, and leaves it running. Ctrl-C stops
     the run as it does `ctd run`, and then raises KeyboardInterrupt.
+
+    Args:
+        study: A study, or the path of a study file.
+        out: The run folder; by default `runs/NAME`. A run that is there is resumed.
+        address: The address of a Ray cluster to run on.
+        workers: The number of evaluations at a time, in place of the study's.
+        budget: The number of designs, in place of the study's.
+        seed: The seed, in place of the study's.
+        wait_for_nodes: How many seconds to wait for a node that can hold an evaluation.
+        progress: Whether to show the run's progress.
+
+    Returns:
+        The results, as they stand when the run has ended.
+
+    Examples:
+        >>> from orchestrator import Study
+        >>> study = Study(evaluator={"problem": "truss"}, budget=4)
+        >>> result = run(study, out="runs/example", progress=False)
+        >>> result.state, len(result.evaluations)
+        ('finished', 4)
 
     Raises:
         StudyError: the study has a mistake.
@@ -77,6 +97,7 @@ def run(
 
 
 def run_folder(study: Study, out: PathLike | None) -> Path:
+    """The folder that a run goes to."""
     # A job's command line may reach no shell on the node whose home is meant.
     return Path("runs", study.name) if out is None else Path(out).expanduser()
 
@@ -86,7 +107,7 @@ def launch(
 ) -> Ending:
     """Run one session to its end, and bring the views level with it."""
     check_lasting(folder)
-    user_code = study.parcel()
+    user_code = study.packed_user_code()
     following = views.follow(
         folder,
         tracking_uri=study.tracking.uri,
@@ -97,7 +118,7 @@ def launch(
     )
     with hold(folder), interrupts.caught(), following:
         if history := Follower(folder).poll():
-            spool.check_scheduler(folder, history, study.scheduler)
+            spool.check_scheduler(folder, history, study.as_recorded().evaluator.scheduler)
         ledger = begin_session(study, folder)
         spool.sweep(folder, ledger.history(held=True))
         for warning in study.warnings:

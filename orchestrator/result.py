@@ -22,9 +22,21 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The run in `folder`, as it stood when this was made. It may still be going on.
+    """A run's results, as they stood when this was made. The run may still be going on.
 
-    `model` gives back a model of the user's own that was a Python object, or whose file has moved.
+    Args:
+        folder: The run folder.
+        model: The user's own model, if it was a Python object or its file has moved.
+
+    Raises:
+        Refused: If the folder holds no run that can be read.
+
+    Examples:
+        >>> result = Result("runs/example")
+        >>> result.state
+        'finished'
+        >>> set(result.front["id"]) <= set(result.evaluations["id"])
+        True
     """
 
     def __init__(
@@ -35,7 +47,7 @@ class Result:
 
     @property
     def state(self) -> str:
-        """One of running, finished, interrupted, failed and killed."""
+        """How the run stands: one of running, finished, interrupted, failed and killed."""
         return self._board.history.state
 
     @cached_property
@@ -50,11 +62,12 @@ class Result:
 
     @property
     def hypervolume(self) -> float | None:
-        """None until enough results are in to set the reference point."""
+        """The observed front's hypervolume; None until enough results set the reference point."""
         return self._board.hypervolume
 
     @property
     def reference_point(self) -> dict[str, float] | None:
+        """The point from which the hypervolume is measured, in the user's units."""
         return self._board.reference_point
 
     @property
@@ -87,8 +100,15 @@ class Result:
     ) -> pd.DataFrame:
         """Return the model's mean (`NAME`) and standard deviation (`sd/NAME`) at each design.
 
-        Give one design, a list of them or a data frame. Rows of `front` will do: whatever is
-        not a variable is ignored.
+        Args:
+            designs: One design, a list of them or a data frame. Rows of `front` will do:
+                whatever is not a variable is ignored.
+
+        Returns:
+            A row for each design.
+
+        Raises:
+            ValueError: If a design lacks a variable, or there are too few results for a model.
         """
         import pandas as pd
 

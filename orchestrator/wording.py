@@ -67,6 +67,8 @@ def duration(seconds: float, *, as_in_study: bool = False) -> str:
         units = {"d": 86400, "h": 3600, "m": 60}
         unit = next((name for name in units if seconds and seconds % units[name] == 0), "s")
         return f"{seconds / units.get(unit, 1):g}{unit}"
+    if 0 < seconds < 0.05:
+        return f"{1000 * seconds:.3g} ms"
     if seconds < 9.95:
         return f"{seconds:.1f} s"
     minutes, second = divmod(round(seconds), 60)

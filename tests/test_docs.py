@@ -22,8 +22,8 @@ import typer
 from orchestrator.cli.app import build_app
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.study import load_study
+from orchestrator.study.blocks.study import validated
 from orchestrator.study.document import parse_document
-from orchestrator.study.schema import Settings, validated
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
 
@@ -110,7 +110,7 @@ def test_its_commands_parse(page):
 def test_its_studies_fit_the_schema(page):
     for block in blocks(page):
         if block.language == "yaml":
-            validated(Settings, REST_OF_A_STUDY | parse_document(block.text, page).data)
+            validated(REST_OF_A_STUDY | parse_document(block.text, page).data)
 
 
 @each_page

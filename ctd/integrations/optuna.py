@@ -117,7 +117,7 @@ class CTDSampler(BaseSampler):
                 }
             values = dict(zip(space, proposed.point.values(), strict=True))
             _record_proposal(study, trial, proposed.stage, values)
-            memory = {"problem": problem, "memory": optimizer.memory()}
+            memory: dict[str, Any] = {"problem": problem, "memory": optimizer.memory()}
             study._storage.set_study_system_attr(study._study_id, _MEMORY, memory)
         return {name: _external(space[name], value) for name, value in values.items()}
 
@@ -185,7 +185,7 @@ def _record_proposal(
     study: Study, trial: FrozenTrial, stage: str, values: Mapping[str, float]
 ) -> None:
     """Store a proposal at once, since Optuna stores a parameter only when it is asked for."""
-    proposal = {"stage": stage, "values": dict(values)}
+    proposal: dict[str, Any] = {"stage": stage, "values": dict(values)}
     study._storage.set_trial_system_attr(trial._trial_id, _PROPOSAL, proposal)
 
 

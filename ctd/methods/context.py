@@ -31,27 +31,33 @@ class Scoring(Protocol):
 
     def log_ei(
         self, context: "Context", scalarise: Scalarisation, rng: np.random.Generator
-    ) -> Acquisition: ...
+    ) -> Acquisition:
+        """The log expected improvement of a scalarisation."""
 
     def log_ehvi(
         self, context: "Context", reference: Array, rng: np.random.Generator
-    ) -> Acquisition: ...
+    ) -> Acquisition:
+        """The log expected improvement of the hypervolume below `reference`."""
 
 
 class Tools(Protocol):
     """What a stage may use of the method's `Modelling`."""
 
     @property
-    def surrogate(self) -> Surrogate: ...
+    def surrogate(self) -> Surrogate:
+        """The kind of model."""
 
     @property
-    def scoring(self) -> Scoring: ...
+    def scoring(self) -> Scoring:
+        """What makes LogEI and LogEHVI."""
 
     @property
-    def maximiser(self) -> Maximise: ...
+    def maximiser(self) -> Maximise:
+        """What finds an acquisition function's best design."""
 
     @property
-    def scenarios(self) -> int: ...
+    def scenarios(self) -> int:
+        """With noise, how many draws of the noise-free values are taken."""
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,11 @@ import numpy as np
 
 from ctd.errors import SpecError, Where
 from ctd.problem import checks
+from ctd.problem.keys import FidelityKeys, VariableKeys
 from ctd.problem.variables import Choice, Continuous, Fidelity, Ordered, Stepped, Value, Variable
 
-_RANGE_KEYS = ("low", "high", "log", "type", "step")
 _KEYS_BESIDE = {"choices": ("choices", "ordered"), "value": ("value",)}
-_SHARED_KEYS = (
-    "when",
-    "default",
-    "tolerance",
-)  # these need the other variables, so `Spec` reads them
+_SHARED_KEYS = ("when", "default", "tolerance")  # `Spec` reads these, with the other variables
 _MAX_LEVELS = 2**52  # beyond this a float no longer tells neighbouring levels apart
 
 
@@ -41,7 +37,7 @@ def _variable(name: str, form: Any, path: Where) -> Variable:
         form = {"low": form[0], "high": form[1]}
     if not isinstance(form, Mapping):
         return Choice(name, (plain_value(form, path),))
-    checks.only_keys(form, (*_RANGE_KEYS, "choices", "ordered", "value", *_SHARED_KEYS), path)
+    checks.only_keys(form, VariableKeys.__annotations__, path)
     for key, beside in _KEYS_BESIDE.items():
         if key in form and (others := [it for it in form if it not in (*beside, *_SHARED_KEYS)]):
             raise SpecError((*path, others[0]), f"{others[0]!r} cannot be combined with {key!r}")
@@ -101,7 +97,7 @@ def _choices(listed: Any, path: Where) -> tuple[Value, ...]:
 
 
 def _fidelity(form: Any, variables: Mapping[str, Variable]) -> Fidelity:
-    keys = ("variable", "target", "costs")
+    keys = tuple(FidelityKeys.__annotations__)
     checks.only_keys(checks.named(form, ("fidelity",)), keys, ("fidelity",))
     for key in keys:
         if key not in form:

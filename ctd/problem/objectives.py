@@ -7,6 +7,7 @@ from typing import Any
 from ctd.errors import SpecError, Where
 from ctd.problem import checks
 from ctd.problem.expressions.tree import Node, apply, constant
+from ctd.problem.keys import ObjectiveKeys
 
 REFERENCE_MARGIN = 0.1  # of each objective's range: how far a reference point lies past the worst
 _SIGNS = {"minimize": 1, "minimise": 1, "min": 1, "maximize": -1, "maximise": -1, "max": -1}
@@ -60,7 +61,7 @@ def parse_errors(forms: object, objectives: tuple[Objective, ...]) -> dict[str, 
 def _objective(name: str, form: Any, path: Where) -> Objective:
     if not isinstance(form, Mapping):
         return Objective(name, _sign(form, path))
-    checks.only_keys(form, ("direction", "target", "threshold", "error"), path)
+    checks.only_keys(form, ObjectiveKeys.__annotations__, path)
     threshold, target = (
         None if form.get(key) is None else checks.number(form[key], (*path, key))
         for key in ("threshold", "target")

@@ -10,6 +10,7 @@ import numpy as np
 from ctd.arrays import Array
 from ctd.errors import SpecError
 from ctd.problem import checks
+from ctd.problem.keys import RobustKeys
 from ctd.problem.space import Space
 from ctd.problem.variables import Continuous, Ordered, Stepped, Variable
 
@@ -61,7 +62,7 @@ def parse_robustness(form: Any, forms: Mapping[str, Any], space: Space) -> Robus
         form = {}
     if not isinstance(form, Mapping):
         raise SpecError(path, f"expected mean, or a block such as {{sigmas: 3}}, got {form!r}")
-    checks.only_keys(form, ("sigmas", "chance"), path)
+    checks.only_keys(form, RobustKeys.__annotations__, path)
     if (sigmas := checks.number(form.get("sigmas", 0), (*path, "sigmas"))) < 0:
         raise SpecError((*path, "sigmas"), f"expected 0 or more, got {form['sigmas']!r}")
     chance = checks.number(form.get("chance", _USUAL_CHANCE), (*path, "chance"))

@@ -102,7 +102,8 @@ class Layer(Posterior, Protocol):
     """A posterior whose draws are functions of the draws of an `inner` one."""
 
     @property
-    def inner(self) -> Posterior: ...
+    def inner(self) -> Posterior:
+        """The posterior that it is built on."""
 
     def onto(
         self, z: Array, draws: Array, /

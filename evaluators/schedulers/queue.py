@@ -12,9 +12,9 @@ from queue import SimpleQueue
 from evaluators.outcome import Outcome
 from evaluators.schedulers.batch_job import BatchJob, JobStatus
 from evaluators.schedulers.scheduler import Listed, Needs, Scheduler, SchedulerError, call
+from evaluators.spool.checkpoints import has_advanced
 from evaluators.spool.local import GONE
 from evaluators.spool.slot import Order, Slot
-from evaluators.spool.workplace import has_advanced
 
 Tell = Callable[[JobStatus | Outcome], None]
 

@@ -1,1 +1,6 @@
-"""Contract tests, which the author of a plug-in runs with pytest: a module for each kind."""
+"""Contract tests for evaluators and schedulers of your own."""
+
+from evaluators.testing.evaluator import EvaluatorContract
+from evaluators.testing.scheduler import SchedulerContract
+
+__all__ = ["EvaluatorContract", "SchedulerContract"]

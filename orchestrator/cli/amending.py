@@ -28,7 +28,7 @@ def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) 
     for row in board.rows:
         if row.trial.status == "ok" and row.trial.point in points:
             typer.echo(f"Design {row.trial.id} has the same values as one of them.")
-    if (needed := history.spent + len(history.unfinished)) > history.study["budget"]:
+    if (needed := history.spent + len(history.unfinished)) > history.record.budget:
         typer.echo(
             f"They count toward the budget of {history.study['budget']}, which is too small for "
             f"all of them to run. Resume with --budget {needed} or more."
@@ -39,7 +39,7 @@ def withdraw(folder: Path, board: Scoreboard, chosen: Sequence[int]) -> None:
     history, ids = _hand_in(folder, board, {"forget": list(chosen)})
     if ids is None:
         return
-    left = max(history.study["budget"] - history.spent, 0)
+    left = max(history.record.budget - history.spent, 0)
     typer.echo(f"Forgot {designs(ids)}. The budget has room for {count(left, 'design')}.")
     refresh_views(folder)
 

@@ -28,24 +28,25 @@ def check(
     """Validate a study, and try one evaluation on this machine."""
     try:
         from evaluators.readers.text import printable
-        from orchestrator.study import StudyError, load_study, own_code_check, rehearsal
+        from orchestrator.study import StudyError, load_study
+        from orchestrator.study import check as checks
 
         try:
             loaded = load_study(study)
-            point = rehearsal.choose_design(loaded, values or [])
-            typer.echo(printable(rehearsal.describe_study(loaded)))
+            point = checks.choose_design(loaded, values or [])
+            typer.echo(printable(checks.describe_study(loaded)))
             for warning in (*loaded.warnings, *loaded.optimizer().notes()):
                 typer.echo(printable(f"Warning: {warning}"), err=True)
             if not evaluate:
                 return
-            typer.echo(printable(rehearsal.describe_design(loaded, point)))
-            outcome = rehearsal.evaluate(loaded, point)
-            typer.echo(printable(rehearsal.describe_outcome(loaded, point, outcome)))
+            typer.echo(printable(checks.describe_design(loaded, point)))
+            outcome = checks.evaluate(loaded, point)
+            typer.echo(printable(checks.describe_outcome(loaded, point, outcome)))
             if out:
-                rehearsal.save_files(outcome, out)
+                checks.save_files(outcome, out)
             works = not outcome.error
-            if outcome.outputs and loaded.pieces.own:
-                works, account = own_code_check.try_decisions(loaded, outcome.outputs)
+            if outcome.outputs and loaded.user_code.own:
+                works, account = checks.try_decisions(loaded, outcome.outputs)
                 typer.echo(printable(account))
         except StudyError as error:
             typer.echo(str(error), err=True)

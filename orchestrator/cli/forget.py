@@ -80,9 +80,9 @@ def _older(history: History, study: Path | None) -> list[int]:
     if study is None:
         return list(older_results(history))
     try:
-        record = load_study(study, verify=False).record()
+        record = load_study(study, verify=False).as_recorded()
     except StudyError as error:
         refuse(str(error))
-    if not set(history.study["variables"]) <= set(record["variables"]):
+    if not set(history.record.variables) <= set(record.variables):
         refuse(f"{study} is not this run's study: its variables differ. Nothing was forgotten.")
-    return list(older_results(history, version_of(record)))
+    return list(older_results(history, version_of(record.json)))

@@ -10,8 +10,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
+from evaluators.spool.checkpoints import has_advanced
 from evaluators.spool.slot import Slot, Spool
-from evaluators.spool.workplace import has_advanced
 from orchestrator.deploy.allocation import Allocation
 from orchestrator.deploy.detached import exit_status, run_command
 from orchestrator.errors import JournalError, Refused, RunFailed
@@ -130,6 +130,6 @@ def _progress(folder: Path) -> _Progress:
     except JournalError:
         return _Progress(0, frozenset())
     spool = Spool(spool_folder(folder, history.run_id))
-    patterns = history.study["evaluator"].get("restart", ())
+    patterns = history.record.evaluator.restart
     slots = (slot for design in spool.designs() for slot in spool.slots(design))
     return _Progress(history.spent, frozenset(s for s in slots if has_advanced(s, patterns)))

@@ -62,7 +62,7 @@ def _lay_out(study: "Study", scratch: Path) -> int:
     assert study.path
     home = study.path.parent
     paths = {study.path, *(study.folder / name for name in study.shipped_files())}
-    paths |= study.pieces.sources()
+    paths |= study.user_code.sources()
     for table in _tables(study):
         if not Path(table).expanduser().is_absolute():
             path = files.resolved(home, files.find(home, table, ()))
@@ -81,5 +81,5 @@ def _lay_out(study: "Study", scratch: Path) -> int:
 
 def _tables(study: "Study") -> list[str]:
     """The files that the driver reads, and no worker does."""
-    record = study.record()
-    return [*record["data"], *filter(None, [record["evaluator"].get("table")])]
+    record = study.as_recorded()
+    return [*record.data, *filter(None, [record.evaluator.table])]

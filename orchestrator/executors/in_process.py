@@ -17,12 +17,11 @@ from typing import TYPE_CHECKING
 from evaluators import Evaluator
 from orchestrator.journal import History, read_history
 from orchestrator.journal.folder import Stop, hold
-from orchestrator.runtime.executor import Report
-from orchestrator.runtime.jobs import Job, Worker, perform
+from orchestrator.runtime.executor import Job, Report, Worker, perform
 from orchestrator.runtime.loop import Loop
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.runtime.rules import Rules
 from orchestrator.runtime.session import begin_session, end_session
+from orchestrator.runtime.stopping import LoopConfig
 
 if TYPE_CHECKING:
     from orchestrator.study import Study
@@ -112,6 +111,8 @@ def run_in_process(
                 instant_decisions=instant_decisions,
             )
             with contextlib.closing(Recorder(path, now=executor.now)) as recorder:
-                ending = Loop(study.optimizer(), executor, recorder, Rules.of(study), stop).run()
+                ending = Loop(
+                    study.optimizer(), executor, recorder, LoopConfig.of(study), stop
+                ).run()
             end_session(path, ending)
         return read_history(path)

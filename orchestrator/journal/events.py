@@ -35,7 +35,7 @@ class Event(_Frozen):
     def to_json(self) -> dict[str, Any]:
         """Return the event as the journal holds it."""
         entry = {"event": self.event}
-        for field in fields(self):  # type: ignore[arg-type]
+        for field in fields(self):
             if (value := getattr(self, field.name)) is not None or field.default is not None:
                 entry[field.name] = _converted(field.name, value, Trial.to_dict)
         return entry
@@ -44,7 +44,7 @@ class Event(_Frozen):
     def from_json(entry: Mapping[str, Any]) -> "Event":
         """Return the event of a line in today's format. Keys that it does not know are ignored."""
         kind = _BY_NAME.get(entry["event"], Event)
-        known = entry.keys() & kind.__dataclass_fields__.keys() - {"event"}  # type: ignore[attr-defined]
+        known = entry.keys() & kind.__dataclass_fields__.keys() - {"event"}
         values = {key: _converted(key, entry[key], Trial.from_dict) for key in known}
         return kind(**values | {"time": entry["time"]})
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final, Literal, NamedTuple
+
+from orchestrator.errors import JournalError
 
 if TYPE_CHECKING:
     from ctd import Trial
     from orchestrator.journal.events import EndState
     from orchestrator.journal.versions import Version
+    from orchestrator.study.blocks.record import StudyRecord
 
 State = Literal["running", "finished", "interrupted", "failed", "killed"]
 
@@ -114,7 +118,7 @@ class History:
     """A run at one moment. Later histories of the same `revision` only add to `rows`."""
 
     run_id: str
-    study: Mapping[str, Any]  # the latest session's `Study.record()`
+    study: Mapping[str, Any]  # the latest session's, as JSON; `record` is the same, typed
     sessions: tuple[Session, ...]
     rows: tuple[Row, ...]  # in the order they finished
     unfinished: tuple[Unfinished, ...]
@@ -128,6 +132,11 @@ class History:
     versions: Mapping[int, Version] = field(default_factory=dict)  # that made each design's result
     previous: Mapping[str, Any] = field(default_factory=dict)  # added variables' earlier values
     answered: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # each request's designs
+
+    @cached_property
+    def record(self) -> StudyRecord:
+        """The study as the latest session had it."""
+        return typed(self.study)
 
     @property
     def session(self) -> Session:
@@ -156,3 +165,14 @@ class History:
         """Every trial by id, as `Optimizer.restore` takes them."""
         trials = [item.trial for item in self.rows] + [item.trial for item in self.unfinished]
         return sorted([*trials, *self.withdrawn], key=lambda trial: trial.id)
+
+
+def typed(study: Mapping[str, Any]) -> StudyRecord:
+    """A study's record, typed. Raises JournalError if it is none."""
+    # A worker imports this module, and needs no model of a study.
+    from orchestrator.study.blocks.record import StudyRecord
+
+    try:
+        return StudyRecord.model_validate(study)
+    except ValueError as error:
+        raise JournalError(f"The journal's study was edited or damaged: {error}") from None

@@ -7,8 +7,9 @@ exactly the state of the one that wrote it.
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ctd import Trial
 from orchestrator.errors import JournalError
@@ -22,10 +23,14 @@ from orchestrator.journal.history import (
     Row,
     Session,
     Unfinished,
+    typed,
 )
 from orchestrator.journal.lease import is_held
 from orchestrator.journal.upgrade import upgraded
 from orchestrator.journal.versions import Versions
+
+if TYPE_CHECKING:
+    from orchestrator.study.blocks.record import StudyRecord
 
 
 class Ledger:
@@ -48,6 +53,11 @@ class Ledger:
         self.versions = Versions()
         self.previous: dict[str, Any] = {}
         self.answered: dict[str, tuple[int, ...]] = {}
+
+    @cached_property
+    def record(self) -> "StudyRecord":
+        """The latest session's study, typed."""
+        return typed(self.study)
 
     @property
     def next_id(self) -> int:
@@ -109,6 +119,7 @@ class Ledger:
         self.versions.begin_session(event.study, event.time)
         self.run_id = event.run_id
         self.study = event.study
+        vars(self).pop("record", None)
         self.sessions.append(Session(event.time, event.host, event.pid, event.versions or {}))
 
     def _on_driver(self, event: events.Driver) -> None:

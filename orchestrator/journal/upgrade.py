@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 
-LATER_KEYS = ("derived", "errors", "robust")  # of a study, which the first release's records lack
-
 # The one part of a version that stands for all the files, in a session of format 1.
 _UNRECORDED = "unrecorded files"
 # CalculiX and similar solvers read this many characters of a number.
@@ -45,7 +43,12 @@ def upgraded(entry: dict[str, Any]) -> dict[str, Any]:
 
 def _upgraded_study(study: dict[str, Any]) -> dict[str, Any]:
     """Give a study's record the keys that its release lacked, with the values that then held."""
-    later = {"digests": {_UNRECORDED: ""}, "widths": {}, "restart": [], "scheduler": None}
+    later: dict[str, Any] = {
+        "digests": {_UNRECORDED: ""},
+        "widths": {},
+        "restart": [],
+        "scheduler": None,
+    }
     evaluator = _with_defaults(study["evaluator"], later)
     if resources := evaluator.get("resources"):
         evaluator["resources"] = _with_defaults(resources, {"nodes": 1, "tasks": 1})
@@ -89,7 +92,7 @@ def format_1_warnings(
             "numbers, the front mixes some that cannot be compared, and `ctd reread` cannot mend "
             f"that, as it runs no script. {_forgetting(rows, folder)}"
         )
-    names = in_templates if history.study["evaluator"].get("templates") else ()
+    names = in_templates if history.record.evaluator.templates else ()
     if cut := [row for row in rows if any(_is_long(row.trial.point.get(n)) for n in names)]:
         yield (
             f"The earlier release could write numbers of more than {_FIELD_WIDTH} characters "

@@ -22,18 +22,19 @@ Version = Mapping[str, str]
 
 
 def version_of(study: Mapping[str, Any]) -> dict[str, str]:
-    """The version of the evaluator in a study's record."""
+    """The version of the evaluator in a study's record. It is taken from the JSON, as written."""
     evaluator = study["evaluator"]
     parts = dict(evaluator["digests"])
     if steps := evaluator.get("steps") or ([evaluator] if evaluator.get("command") else []):
+        steps = [step if isinstance(step, Mapping) else {"command": step} for step in steps]
         parts["command"] = label([(step["command"], step.get("stdin")) for step in steps])
         places = evaluator.get("outputs")
         parts["outputs"] = label("by name" if isinstance(places, Mapping) else places)
         for name, place in places.items() if isinstance(places, Mapping) else ():
             form = {"pattern": place} if isinstance(place, str) else place
             parts[f"output {name}"] = label([form, parts.pop(f"measured {name}", None)])
-    elif evaluator.get("function"):
-        parts["function"] = label(evaluator["function"])
+    elif name := evaluator.get("function") or evaluator.get("plugin"):
+        parts["function"] = label(name)
     return parts
 
 

@@ -13,7 +13,7 @@ from orchestrator.journal import events, read_history
 from orchestrator.journal.folder import hold, is_held, post_request, request_file, waiting_requests
 from orchestrator.journal.upgrade import FORMAT
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.study.fitting import fitted
+from orchestrator.study.designs import fitted
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
                 ids = [number for number in request["forget"] if number in open_ids]
                 recorder.write(events.Forget(ids=ids, request=name))
             else:
-                points = list(_admitted(request["add"], spec, ledger.study))
+                points = list(_admitted(request["add"], spec, ledger.record.evaluator.widths))
                 trials = [Trial(n, p, "manual") for n, p in enumerate(points, ledger.next_id)]
                 recorder.write(events.Add(trials=trials, request=name))
             taken = True
@@ -73,12 +73,12 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
 
 
 def _admitted(
-    points: list[dict[str, Any]], spec: Spec, study: Mapping[str, Any]
+    points: list[dict[str, Any]], spec: Spec, widths: Mapping[str, int]
 ) -> Iterator[dict[str, Any]]:
     """The points that the study allows. It may have been edited since the request was left."""
     for point in points:
         with contextlib.suppress(ValueError):
             if spec.admits(design := spec.completed(point)):
-                yield fitted(design, spec, study["evaluator"]["widths"])
+                yield fitted(design, spec, widths)
                 continue
         logger.warning("The added design %s is left out: the study now rules it out.", point)

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
+from ctd_names.plugins import trace
 from orchestrator.journal import Unfinished, events
 from orchestrator.journal.file import plain
 from orchestrator.journal.folder import Stop
@@ -22,7 +23,7 @@ from orchestrator.runtime import amend, retries, stopping
 from orchestrator.runtime.executor import Executor, Notice, Report, Worker
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
-from orchestrator.study import fitting, importing
+from orchestrator.study import designs
 
 logger = logging.getLogger(__name__)
 
@@ -145,9 +146,9 @@ class Loop:
             # Whatever went wrong here, the evaluations under way are worth waiting for.
             logger.exception("The optimiser could not choose a design.")
             reason = f"The optimiser could not choose a design: {error!r}"
-            if self._ledger.study["code"]:
+            if self._ledger.record.code:
                 reason += (
-                    f"\n{importing.trace(error)}\n"
+                    f"\n{trace(error)}\n"
                     "Every result is kept. Once this is mended, the same command goes on."
                 )
             self._crash = Ending("failed", reason)
@@ -161,9 +162,9 @@ class Loop:
             logger.warning("Design %d is a fallback point: %s", trial.id, trial.fallback)
 
     def _fitted(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        widths = self._ledger.study["evaluator"]["widths"]
-        design = fitting.fitted(point, self._optimizer.spec, widths)
-        for name, warning in fitting.misfits(design, widths).items():
+        widths = self._ledger.record.evaluator.widths
+        design = designs.fitted(point, self._optimizer.spec, widths)
+        for name, warning in designs.misfits(design, widths).items():
             if name not in self._misfitting:
                 self._misfitting.add(name)
                 logger.warning("%s The study allows no value near it that would fit.", warning)

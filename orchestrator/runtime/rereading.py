@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ctd import Spec
+from evaluators.attempt.kept import KeptFiles, NotKept
 from evaluators.command import CommandEvaluator
-from evaluators.kept import KeptFiles, NotKept
+from evaluators.files import file_digest
 from evaluators.outcome import Failure
 from evaluators.readers import Sources
-from evaluators.versions import file_digest
 from orchestrator.errors import Refused
 from orchestrator.journal import History, Row, events, read_history
 from orchestrator.journal.file import plain
@@ -43,7 +43,7 @@ def reread(study: Study, folder: Path) -> Rereading:
             f"A run is using {folder}, and reads outputs as its study was when it started. "
             "End it with `ctd stop` first."
         )
-    if lost := sorted(set(history.study["variables"]) - set(study.spec.variable_names)):
+    if lost := sorted(set(history.record.variables) - set(study.spec.variable_names)):
         raise Refused(f"{folder} holds a run of a different study, with the variable {lost[0]!r}.")
     with amending(folder) as recorder:
         history = recorder.ledger.history(held=True)
@@ -59,14 +59,14 @@ def reread(study: Study, folder: Path) -> Rereading:
 def _read_all(
     history: History, study: Study, evaluator: CommandEvaluator, present: Version, folder: Path
 ) -> Rereading:
-    done, running = Rereading(), optimizer_from_record(history.study).spec
+    done, running = Rereading(), optimizer_from_record(history.record).spec
     steps = [step.name for step in evaluator.steps]
     copied = {file_digest(study.folder / path) or "" for path in study.shipped_files()}
     for row in filter(_has_run_to_its_end, history.rows):
         number, logs = row.trial.id, row.attempts[-1].logs
         made_by = history.versions[number]
         unchanged = {part for part, digest in present.items() if made_by.get(part) == digest}
-        inputs = {*made_by.values(), *evaluator.setting.digests.values(), *copied}
+        inputs = {*made_by.values(), *evaluator.config.digests.values(), *copied}
         try:
             with tempfile.TemporaryDirectory() as scratch:
                 kept = KeptFiles(folder / logs if logs else None, Path(scratch), steps, inputs)
@@ -91,7 +91,7 @@ def _read(
     row: Row, kept: KeptFiles, evaluator: CommandEvaluator, unchanged: set[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The outputs, and why each is absent that no objective or constraint needs."""
-    reader, wanted = evaluator.outputs, evaluator.setting.wanted
+    reader, wanted = evaluator.outputs, evaluator.config.wanted
     if not isinstance(reader, Sources):
         return reader.read(kept.locator(reader), wanted), {}
     old, found, absent = row.trial.outputs or {}, {}, {}

@@ -18,6 +18,7 @@ from orchestrator.journal import History, Row
 from orchestrator.journal.versions import differences, version_of
 from orchestrator.runtime.stopping import absent_outputs, describe_unknown
 from orchestrator.study import ImportedRow, Study, optimizer_from_record
+from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.wording import shorten
 
 # These have sentences of their own, or follow from other keys.
@@ -27,17 +28,17 @@ _LONGEST_VALUE = 200
 
 def check_edits(history: History, study: Study, folder: Path) -> dict[str, Any]:
     """Refuse edits that the run cannot take. Returns each new variable's value in it so far."""
-    record, spec = study.record(), study.spec
-    was = optimizer_from_record(history.study).spec
-    _refuse_any(list(_differences(history.study, was, record, spec)), folder)
+    record, spec = study.as_recorded(), study.spec
+    was = optimizer_from_record(history.record).spec
+    _refuse_any(list(_differences(history.record, was, record, spec)), folder)
     previous = _previous_values(history, study, was, folder)
     points = [previous | row.trial.point for row in history.rows if row.trial.status == "ok"]
     if points and all(spec.space.encode(point) is None for point in points):
         # A changed constant, say: the old results would use up the budget, and count for nothing.
         changed = [
-            f"{name}: was {json.dumps(form)}; is now {json.dumps(record['variables'][name])}"
-            for name, form in history.study["variables"].items()
-            if form != record["variables"][name]
+            f"{name}: was {json.dumps(form)}; is now {json.dumps(record.variables[name])}"
+            for name, form in history.record.variables.items()
+            if form != record.variables[name]
         ]
         _refuse_any(changed, folder)
     return previous
@@ -52,22 +53,19 @@ def _refuse_any(changes: list[str], folder: Path) -> None:
         )
 
 
-def _differences(
-    old: Mapping[str, Any], was: Spec, new: Mapping[str, Any], spec: Spec
-) -> Iterator[str]:
+def _differences(old: StudyRecord, was: Spec, new: StudyRecord, spec: Spec) -> Iterator[str]:
     for (what, before), (_, now) in zip(_identity(old, was), _identity(new, spec), strict=True):
         if not before <= now:
             yield f"{what}: was {', '.join(sorted(before))}; is now {', '.join(sorted(now))}"
 
 
-def _identity(record: Mapping[str, Any], spec: Spec) -> Iterator[tuple[str, set[str]]]:
+def _identity(record: StudyRecord, spec: Spec) -> Iterator[tuple[str, set[str]]]:
     """What a resume may add to, but take nothing from."""
-    method = record["method"]
     yield "variables", set(spec.variable_names)
     yield "objectives", {f"{each.name} ({each.direction})" for each in spec.objectives}
-    yield "method", {method if isinstance(method, str) else method["name"]}
-    yield "seed", {str(record["seed"])}
-    yield "built-in problem", {str(record.get("problem") or "none")}
+    yield "method", {record.method_name}
+    yield "seed", {str(record.seed)}
+    yield "built-in problem", {str(record.problem or "none")}
 
 
 def _previous_values(history: History, study: Study, was: Spec, folder: Path) -> dict[str, Any]:
@@ -116,15 +114,15 @@ def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any
         )
 
 
-def describe_changes(history: History, record: Mapping[str, Any]) -> list[str]:
+def describe_changes(history: History, record: StudyRecord) -> list[str]:
     """One line for each change in the study since the run's last session."""
-    before, now = (_comparable(study) for study in (history.study, record))
+    before, now = (_comparable(study.json) for study in (history.record, record))
     lines = list(_between(before, now, ""))
-    for key, code in record["code"].items():
-        was = history.study["code"].get(key, code)["digests"]
-        edited = (name for name, it in code["digests"].items() if was.get(name, it) != it)
+    for key, code in record.code.items():
+        was = history.record.code.get(key, code).digests
+        edited = (name for name, it in code.digests.items() if was.get(name, it) != it)
         lines += [f"{key}: {name} has changed" for name in edited]
-    version = version_of(record)
+    version = version_of(record.json)
     for part in differences(history.evaluator, version):
         verb = "is new" if part not in history.evaluator else "has changed"
         lines.append(f"evaluator: {part} {verb if part in version else 'is no longer used'}")

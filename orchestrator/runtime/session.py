@@ -53,7 +53,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
                 )
                 for it in before.trials
             ]
-            check_outputs(trials, optimizer.spec, folder, record["evaluator"]["outputs"])
+            check_outputs(trials, optimizer.spec, folder, study.block.evaluator.outputs)
             try:
                 optimizer.restore(trials)
             except ValueError as error:
@@ -104,7 +104,7 @@ def end_session(folder: Path, ending: Ending) -> None:
 
 
 def _tell_what_changed(before: History, now: History, folder: Path) -> None:
-    changes = describe_changes(before, now.study)
+    changes = describe_changes(before, now.record)
     if withdrawn := [str(trial.id) for trial in now.withdrawn[len(before.withdrawn) :]]:
         changes.append(f"unfinished designs that are now ruled out: {', '.join(withdrawn)}")
     if changes:

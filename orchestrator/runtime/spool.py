@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterable
 from pathlib import Path
 
+from ctd_names.plugins import PluginError
 from evaluators.schedulers import scheduler_from
 from evaluators.schedulers.queue import cancel_jobs
 from evaluators.schedulers.scheduler import SchedulerError
@@ -18,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 def scheduler_of(history: History) -> dict | None:
     """The `scheduler` of the run's study, if it has one."""
-    return history.study["evaluator"].get("scheduler")
+    return history.record.evaluator.scheduler
 
 
 def left_jobs(folder: Path, history: History) -> list[Slot]:
@@ -85,7 +86,7 @@ def _cancel(history: History, slots: Iterable[Slot]) -> int:
         return 0
     try:
         return len(cancel_jobs(scheduler_from(form), slots))
-    except SchedulerError as error:
+    except (SchedulerError, PluginError) as error:
         logger.warning(
             "Cannot cancel the jobs (%s). They are marked, so each ends by itself once it runs.",
             error,

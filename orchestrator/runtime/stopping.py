@@ -50,7 +50,7 @@ class LoopConfig:
             stall=study.stop.stall,
             stall_tolerance=study.stop.tolerance,
             reference_point=None if reference is None else tuple(reference),
-            restarts=bool(study.record()["evaluator"]["restart"]),
+            restarts=bool(study.block.evaluator.restart),
         )
 
 

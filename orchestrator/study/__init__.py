@@ -1,14 +1,20 @@
 """A study: its file, read and checked so that every mistake is found before anything runs."""
 
-from orchestrator.study.data import ImportedRow
-from orchestrator.study.errors import StudyError
-from orchestrator.study.study import Study, load_study, optimizer_from_parcel, optimizer_from_record
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "ImportedRow",
-    "Study",
-    "StudyError",
-    "load_study",
-    "optimizer_from_parcel",
-    "optimizer_from_record",
-]
+from ctd_names.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from orchestrator.study.data import ImportedRow
+    from orchestrator.study.errors import StudyError
+    from orchestrator.study.study import Study, load_study, optimizer_from_record
+
+__all__ = ["ImportedRow", "Study", "StudyError", "load_study", "optimizer_from_record"]
+
+# The journal passes through here on its way to `blocks`, and needs none of these.
+__getattr__ = on_first_use(
+    __name__,
+    data=["ImportedRow"],
+    errors=["StudyError"],
+    study=["Study", "load_study", "optimizer_from_record"],
+)

@@ -1,10 +1,10 @@
 """A study file as plain data that remembers its lines, within limits on size and nesting.
 
 The data is built from the parser's events, so a limit is enforced before the work that it
-guards is done, and no tag can construct an object.
+guards is done, and no tag can construct an object. What a word means follows from YAML 1.2 and
+from the type of its key: `1e-6` is a number, `no` is text, and the choice `0012` keeps its zeros.
 """
 
-import copy
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,8 +14,9 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError, events
 
 from evaluators.readers.encoding import composed, decode, is_undecoded
+from orchestrator.study.blocks.forms import Form, Scalar, form_of, scalar_at
+from orchestrator.study.blocks.study import StudyBlock
 from orchestrator.study.errors import StudyError, Where
-from orchestrator.study.scalars import resolve
 
 MAX_BYTES = 256_000
 MAX_DEPTH = 20
@@ -37,8 +38,18 @@ _ADVICE = {
 }
 
 
+_DECIMAL = r"[-+]?(?:\.[0-9]+|[0-9]+(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?"
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+_PADDED = re.compile(r"0[0-9]+")
+_TWO_NUMBERS = re.compile(rf"{_DECIMAL}\s*(?:,|\.\.\.?|-|–|to|\s)\s*{_DECIMAL}")
+_WORDS = {"true": True, "false": False, ".inf": float("inf"), "-.inf": float("-inf")}
+_NULLS = ("", "~", "null", "Null", "NULL")
+
+
 @dataclass(frozen=True)
 class Document:
+    """A study file: its path, its keys as plain data, and the line of each entry."""
+
     path: Path
     data: dict[str, Any]
     lines: dict[Where, int] = field(repr=False)
@@ -50,6 +61,7 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
+    """Read a study file. Raises `StudyError` if it cannot be read, or is no YAML."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -61,6 +73,7 @@ def read_document(path: Path) -> Document:
 
 
 def parse_document(text: str, path: Path) -> Document:
+    """Parse the text of the study file at `path`. Raises `StudyError` with the line."""
     text = _PASTED_SPACE.sub(lambda match: match[0].replace("\xa0", " "), composed(text))
     text = (
         "".join(_BAD_BYTE if is_undecoded(c) else c for c in text) if is_undecoded(text) else text
@@ -96,6 +109,47 @@ def _quote_conditions(text: str, first: int) -> str:
     return "\n".join(lines)
 
 
+@dataclass(frozen=True)
+class _Word:
+    """A scalar as it was typed. An alias or `<<` may yet carry it to a key of another type."""
+
+    text: str
+    is_quoted: bool
+    line: int
+
+    def meaning(self, rule: Scalar) -> Any:
+        """Its value. Raises ValueError if it would silently mean something that was not meant."""
+        text = self.text
+        if rule is Scalar.KEYWORD:
+            return text.lower()
+        if self.is_quoted and rule is not Scalar.NUMBER:
+            return text
+        if text.startswith(("\u201c", "\u2018", "\u201e")):
+            raise ValueError(f"{text} has typographic quotes; type plain ones")
+        if text in _NULLS and not (text and rule is Scalar.ARGUMENT):
+            return None
+        if rule is Scalar.POSITION:
+            return int(text) if _INTEGER.fullmatch(text) else text
+        is_value = rule is Scalar.VALUE
+        if rule in (Scalar.TEXT, Scalar.ARGUMENT) or (is_value and _PADDED.fullmatch(text)):
+            return text
+        number = text.replace("−", "-")
+        if _INTEGER.fullmatch(number):
+            return int(number)
+        if len(number) < 400 and re.fullmatch(_DECIMAL, number):
+            return float(number)
+        if is_value and len(text) < 60 and _TWO_NUMBERS.fullmatch(number):
+            raise ValueError(
+                f"{text} is not a number: write a range as {{low: 0.5, high: 4}}, a number with a "
+                "decimal point, and text in quotes"
+            )
+        return _WORDS.get(text.lower(), text)
+
+
+def _is_null(value: Any) -> bool:
+    return isinstance(value, _Word) and not value.is_quoted and value.text in _NULLS
+
+
 class _Builder:
     def __init__(self, text: str, path: Path) -> None:
         self._events: Iterator[Any] = YAML(typ="safe", pure=True).parse(text)
@@ -108,14 +162,24 @@ class _Builder:
         data = None
         for event in self._events:
             if isinstance(event, events.NodeEvent):
-                if (value := self._value(event, ())) is not None and data is not None:
+                if not _is_null(value := self._value(event, ())) and data is not None:
                     raise self._error(event, "a study file holds one document; remove the ---")
-                data = data if value is None else value
+                data = data if _is_null(value) else value
         if data is None:
             raise StudyError(f"{self._path}: the study file is empty; `ctd init` writes one")
         if not isinstance(data, dict):
             raise StudyError(f"{self._path}:1: expected keys such as 'variables:' and 'evaluator:'")
-        return Document(self._path, data, self._lines)
+        return Document(self._path, self._resolved(data, (), form_of(StudyBlock)), self._lines)
+
+    def _resolved(self, value: Any, where: Where, form: Form) -> Any:
+        if isinstance(value, dict):
+            return {key: self._resolved(it, (*where, key), form) for key, it in value.items()}
+        if isinstance(value, list):
+            return [self._resolved(it, (*where, at), form) for at, it in enumerate(value)]
+        try:
+            return value.meaning(scalar_at(form, where))
+        except ValueError as error:
+            raise StudyError(f"{self._path}:{value.line}: {error}") from None
 
     def _value(self, event: Any, where: Where) -> Any:
         if isinstance(event, events.AliasEvent):
@@ -125,7 +189,7 @@ class _Builder:
                 )
             value, count, height = self._anchors[event.anchor]
             self._spend(event, count, len(where) + height)
-            return copy.deepcopy(value)
+            return value
         if event.tag and (str(event.tag) != "tag:yaml.org,2002:str" or not hasattr(event, "value")):
             raise self._error(
                 event, f"the tag {event.tag} is not supported; if it is text, quote it"
@@ -134,7 +198,8 @@ class _Builder:
         self._deepest = 0
         self._spend(event, 1, len(where))
         if isinstance(event, events.ScalarEvent):
-            value = self._scalar(event, where)
+            is_quoted = bool(event.style or event.tag)
+            value = _Word(self._text(event), is_quoted, event.start_mark.line + 1)
         elif isinstance(event, events.SequenceStartEvent):
             value = self._sequence(where)
         else:
@@ -143,14 +208,6 @@ class _Builder:
             self._anchors[event.anchor] = (value, self._count - before, self._deepest - len(where))
         self._deepest = max(self._deepest, outer)
         return value
-
-    def _scalar(self, event: Any, where: Where) -> Any:
-        try:
-            return resolve(self._text(event), where, quoted=bool(event.style or event.tag))
-        except ValueError as error:
-            if isinstance(error, StudyError):
-                raise
-            raise self._error(event, str(error)) from None
 
     def _text(self, event: Any) -> str:
         if _BAD_BYTE in event.value or re.search("[\ud800-\udfff]", event.value):
@@ -181,7 +238,7 @@ class _Builder:
                     if not isinstance(other, dict):
                         raise self._error(event, "<< merges mappings only")
                     merged = other | merged
-            elif value is None and key.isdigit() and entries:
+            elif _is_null(value) and key.isdigit() and entries:
                 raise self._error(event, "write numbers with a decimal point, and with no commas")
             else:
                 entries[key] = value

@@ -1,7 +1,7 @@
 """Mistakes in a study, and in the files that it names."""
 
+from ctd_names.spelling import did_you_mean, nearest
 from evaluators.readers.text import printable
-from evaluators.spelling import did_you_mean, nearest
 from orchestrator.errors import Refused
 
 __all__ = ["Mistake", "StudyError", "Where", "did_you_mean", "nearest"]

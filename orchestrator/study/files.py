@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from evaluators.setting import placed_name
+from evaluators.config import placed_name
 from orchestrator.study.errors import Mistake, Where, did_you_mean
 
 

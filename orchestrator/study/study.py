@@ -12,20 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import ctd
+from ctd_names.plugins import trace
 from evaluators import Evaluator, Point
-from evaluators.pickling import Pickled
-from evaluators.problems import Problem
-from evaluators.readers import Wanted
+from evaluators.pickling import Pickled, pack
 from evaluators.schedulers.queue import Batch
-from orchestrator.journal.values import LATER_KEYS
-from orchestrator.study import batch, files, importing, models, own_code, parcels, simulator
+from orchestrator.journal.file import plain
+from orchestrator.study import designs, files, user_code
+from orchestrator.study.blocks.record import StudyRecord
+from orchestrator.study.blocks.study import StudyBlock, Tracking, validated
 from orchestrator.study.data import ImportedRow, read_results
 from orchestrator.study.document import Document, read_document
 from orchestrator.study.errors import Mistake, StudyError, Where
-from orchestrator.study.fitting import misfit_warnings
-from orchestrator.study.precision import format_warnings
-from orchestrator.study.previous import checked_previous, split_previous
-from orchestrator.study.schema import Settings, Tracking, validated
+from orchestrator.study.simulator import Context, build_simulator, scheduler, stand_ins
 
 if TYPE_CHECKING:
     from ctd import Optimizer
@@ -33,20 +31,42 @@ if TYPE_CHECKING:
 # With a cost budget and no budget, cheap runs may be many, but not more than a model can take.
 MAX_IMPLIED_BUDGET = 1000
 
-_OPTIMIZER_KEYS = ("budget", "seed", "constraints", "noisy", "fidelity", "cost_budget")
-_SETTING_KEYS = {"files", "templates", "env", "keep", "keep_limit", "restart"}
-_KEYS_OF_KIND = {
-    "function": _SETTING_KEYS,
-    "command": _SETTING_KEYS | {"stdin", "outputs", "wait_if", "fail_if"},
-}
-
 
 class Study:
-    """Takes the study file's keys as keywords; `evaluator`, `method` and `model` may be objects.
+    """A checked study: a problem, its simulator, and how to search.
 
-    Paths are relative to `folder` (default: the current one). With `verify`, the function is
-    imported in a child process, or the program is looked up: leave it off if only the workers'
-    machines have them. Raises `StudyError`.
+    Each top-level key of a study file is a keyword, and afterwards an attribute with its default
+    filled in. In Python, `evaluator` may also be a function or an `evaluators.Evaluator`,
+    `method`, `model` and a scheduler may be objects, and `data` may be a data frame.
+
+    Args:
+        document: A parsed study file, whose keys the keywords replace. `load_study` gives it.
+        folder: The folder that paths are relative to.
+        verify: Whether to import the function in a child process, or look the program up. Turn
+            it off if only the workers' machines have them.
+        **keys: The keys of a study file. None leaves a key as it is.
+
+    Attributes:
+        block: All of the keys, typed.
+        spec: The problem, as the optimiser understands it.
+        path: The study's file, if it has one.
+        folder: The nearest folder that holds the study and every file that a worker needs.
+        warnings: What is allowed, but may not be as the user meant.
+
+    Raises:
+        StudyError: For the first mistake, with its key and its line.
+
+    Examples:
+        >>> study = Study(
+        ...     variables={"width": [1, 5], "ribs": {"low": 2, "high": 8, "type": "int"}},
+        ...     objectives={"mass": "minimize", "stiffness": "maximize"},
+        ...     evaluator=lambda x: {"mass": x["width"] * x["ribs"], "stiffness": x["width"] ** 3},
+        ...     budget=20,
+        ... )
+        >>> study
+        <Study 'study': mass, stiffness over width, ribs>
+        >>> study.with_overrides(workers=4).workers
+        4
     """
 
     def __init__(
@@ -63,27 +83,35 @@ class Study:
         self._home = Path(os.path.abspath(document.path.parent if document else folder))  # noqa: PTH100
         self.path = Path(self._home, document.path.name) if document else None
         try:
-            settings = validated(Settings, (document.data if document else {}) | self._keys)
-            problem = models.builtin_problem(settings.evaluator)
-            variables, previous = split_previous(settings.variables)
-            self._adopt(settings.model_copy(update={"variables": variables}), problem)
+            block = validated((document.data if document else {}) | self._keys)
+            problem = stand_ins.builtin_problem(block.evaluator)
+            variables, previous = designs.split_previous(block.variables)
+            block = block.model_copy(update={"variables": variables})
+            self.block = self._completed(stand_ins.with_problem(block, problem))
+            self.user_code = user_code.UserCode(block.method, block.model, self._home)
             self.spec = spec = self._optimizer(load=verify).spec
-            self.noisy |= bool(spec.errors)
-            self.previous = checked_previous(previous, spec)
-            self.scheduler = batch.scheduler_form(settings.evaluator, self.workers, self._home)
+            self.block = self.block.model_copy(update={"noisy": self.noisy or bool(spec.errors)})
+            self.previous = designs.checked_previous(previous, spec)
+            self.scheduler = scheduler.scheduler_form(block.evaluator, block.workers, self._home)
             if (jobs := self.batch_jobs()) and verify:
-                batch.check_programs(jobs)
+                scheduler.check_programs(jobs)
+            self._example = self._first_design()
             # A scheduler's nodes may have programs that this machine lacks.
-            self._simulator = self._build_simulator(spec, problem, verify and not jobs)
-            self._rows, notes = read_results(settings.data, self._home, spec, self.previous)
+            context = Context(block.evaluator, self._home, spec, self._example, verify and not jobs)
+            self._simulator = simulator = build_simulator(context, problem)
+            self._rows, notes = read_results(block.data, self._home, spec, self.previous)
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
-        self.folder = self._simulator.folder
-        self.reference_point = models.reference_point(problem, spec)
-        self.widths = self._simulator.widths
-        self.warnings = [*self._simulator.warnings, *misfit_warnings(spec, self.widths), *notes]
+        self.retries, self.resources = block.evaluator.retries, block.evaluator.resources
+        self.folder, self.widths = simulator.folder, simulator.widths
+        self.reference_point = stand_ins.reference_point(problem, spec)
+        self.warnings = [*simulator.warnings, *designs.misfit_warnings(spec, self.widths), *notes]
         self.warnings += [self._located(("variables", n), it) for n, it in spec.warnings.items()]
-        self.warnings += format_warnings(spec, self._simulator.formats)
+
+    def __getattr__(self, key: str) -> Any:
+        if key not in StudyBlock.model_fields:
+            raise AttributeError(f"a study has no {key!r}")
+        return getattr(self.block, key)
 
     def __repr__(self) -> str:
         return (
@@ -99,18 +127,19 @@ class Study:
         return Study(self._document, folder=self._home, verify=verify, **self._keys | changed)
 
     def optimizer(self) -> "Optimizer":
+        """A new optimiser for this study, with no results yet."""
         try:
             return self._optimizer(load=True)
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
 
-    def parcel(self) -> Pickled:
-        """The method and the model, for `optimizer_from_parcel` in the driver's process."""
+    def packed_user_code(self) -> Pickled:
+        """The method and the model, for `optimizer_from_packed` in the driver's process."""
         self.optimizer()  # so that a mistake is reported with its line
         try:
-            return parcels.wrap(self.pieces)
+            return pack(self.user_code, same_machine=True)
         except Exception as error:
-            key = " or ".join(self.pieces.own or ["method"])
+            key = " or ".join(self.user_code.own or ["method"])
             raise StudyError(f"The {key} cannot be sent to the driver: {error}") from None
 
     def build_evaluator(self) -> Evaluator:
@@ -120,7 +149,7 @@ class Study:
     def batch_jobs(self) -> Batch | None:
         """How evaluations become batch jobs, if the study names a scheduler."""
         form = self.scheduler
-        return None if form is None else batch.build_batch(form, self._settings.evaluator)
+        return None if form is None else scheduler.build_batch(form, self.block.evaluator)
 
     def shipped_files(self) -> list[Path]:
         """The files and empty folders that a remote worker needs, relative to `folder`."""
@@ -135,6 +164,7 @@ class Study:
         return {name: files.resolved(self._home, name) for name in names}
 
     def imported_rows(self) -> list[ImportedRow]:
+        """The existing results that `data` names."""
         return list(self._rows)
 
     def example_point(self) -> Point:
@@ -143,76 +173,32 @@ class Study:
 
     def record(self) -> dict[str, Any]:
         """Plain JSON data for the journal, without passwords and environment values."""
-        block = self._settings.evaluator
-        shared = {"files", "templates", "stdin", "keep", "timeout", "retries", "resources"}
-        evaluator = self._simulator.description | block.model_dump(include=shared)
-        evaluator |= {"digests": self._simulator.digests, "widths": self.widths}
-        evaluator |= {"restart": block.restart, "scheduler": self.scheduler}
-        record = {
-            **{key: getattr(self, key) for key in ("name", "variables", "objectives")},
-            **{key: getattr(self, key) for key in (*_OPTIMIZER_KEYS, "workers", "batch")},
-            **{key: form for key, form in self._later.items() if form is not None},
-            **self.pieces.record(),
+        block, simulator = self.block.evaluator, self._simulator
+        evaluator = block.recorded() | simulator.description
+        evaluator |= {"digests": simulator.digests, "widths": self.widths}
+        worked_out = {
+            "evaluator": evaluator | {"scheduler": scheduler.recorded_form(self.scheduler)},
             "reference_point": self.reference_point,
             "problem": block.problem and block.problem.model_dump(),
-            "evaluator": evaluator | {"outputs": block.outputs, "env": sorted(block.env)},
-            "stop": self.stop.model_dump(),
-            "data": [_data_name(table.file) for table in self._settings.data],
-            "tracking": self.tracking.model_dump() | {"uri": _public(self.tracking.uri)},
         }
-        return dict(_plain(record))
+        return dict(plain(self.block.recorded() | self.user_code.record() | worked_out))
 
-    def _adopt(self, settings: Settings, problem: Problem | None) -> None:
-        self._settings = settings
-        given = settings.model_fields_set
-        self.name = settings.name or (self.path.stem if self.path else "study")
-        self.variables, self.objectives, self.constraints, self.fidelity = models.problem_forms(
-            settings, problem
-        )
-        self.derived, self.errors, self.robust = settings.derived, settings.errors, settings.robust
-        self.cost_budget = settings.cost_budget
-        self.budget = settings.budget if "budget" in given else self._implied_budget()
-        self.method = ctd.DEFAULT_METHOD if settings.method is None else settings.method
-        self.model = settings.model
-        self.pieces = own_code.Pieces(self.method, self.model, self._home)
-        self.noisy: bool = settings.noisy if "noisy" in given else bool(problem and problem.noise)
-        self.seed, self.workers, self.batch = settings.seed, settings.workers, settings.batch
-        self.retries, self.resources = settings.evaluator.retries, settings.evaluator.resources
-        self.stop = settings.stop
-        self.tracking = _anchored(settings.tracking, self._home)
+    def as_recorded(self) -> StudyRecord:
+        """The study as the journal will give it back."""
+        return StudyRecord.model_validate(self.record())
 
-    @property
-    def _later(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in LATER_KEYS}
+    def _completed(self, block: StudyBlock) -> StudyBlock:
+        """The block with the defaults that depend on its file, its folder or its other keys."""
+        worked_out = {
+            "name": block.name or (self.path.stem if self.path else "study"),
+            "budget": block.budget if "budget" in block.model_fields_set else _affordable(block),
+            "tracking": _anchored(block.tracking, self._home),
+        }
+        return block.model_copy(update=worked_out)
 
     def _optimizer(self, *, load: bool) -> "Optimizer":
-        options = {key: getattr(self, key) for key in _OPTIMIZER_KEYS} | self._later
-        options |= self.pieces.loaded() if load else self.pieces.unloaded()
-        return ctd.Optimizer(self.variables, self.objectives, **options)
-
-    def _implied_budget(self) -> int:
-        if self.cost_budget is None:
-            return self._settings.budget
-        space = ctd.Spec(self.variables, self.objectives, (), self.fidelity, **self._later).space
-        cheapest = space.fidelity[0].costs[0] if space.fidelity else 1.0
-        return max(math.floor(min(self.cost_budget / cheapest, MAX_IMPLIED_BUDGET)), 1)
-
-    def _build_simulator(
-        self, spec: "ctd.Spec", problem: Problem | None, verify: bool
-    ) -> simulator.Simulator:
-        block = self._settings.evaluator
-        for key in sorted(_KEYS_OF_KIND["command"] - _KEYS_OF_KIND.get(block.kind, set())):
-            if key in block.model_fields_set and getattr(block, key):
-                raise Mistake(("evaluator", key), f"a {block.kind} takes no {key!r}")
-        self._example = self._first_design()
-        objectives = tuple(it.name for it in spec.objectives if it.name in spec.required_outputs)
-        wanted = Wanted(objectives, tuple(n for n in spec.required_outputs if n not in objectives))
-        if problem:
-            return models.build_problem(problem, self._home, spec, self._example)
-        if block.table:
-            return models.build_table(block.table, self._home, spec)
-        build = simulator.build_command if block.kind == "command" else simulator.build_function
-        return build(block, self._home, spec, wanted, self._example, verify=verify)
+        code = self.user_code.loaded() if load else self.user_code.unloaded()
+        return ctd.Optimizer(**self.block.arguments_of(ctd.Optimizer) | code)
 
     def _first_design(self) -> Point:
         middle = {
@@ -224,15 +210,8 @@ class Study:
         with contextlib.suppress(ValueError):
             if self.spec.admits(design := self.spec.completed(tidy)):
                 return design
-        optimizer = ctd.Optimizer(
-            self.variables,
-            self.objectives,
-            method="sobol",
-            seed=self.seed,
-            constraints=self.constraints,
-            fidelity=self.fidelity,
-            **self._later,
-        )
+        problem = self.block.arguments_of(ctd.Spec)
+        optimizer = ctd.Optimizer(**problem, method="sobol", seed=self.seed)
         try:
             return dict(optimizer.ask().point)
         except ctd.SpaceExhausted as error:
@@ -247,28 +226,43 @@ class Study:
 
 
 def load_study(path: str | os.PathLike[str], *, verify: bool = True, **overrides: Any) -> Study:
-    """Read and check a study file. Overrides replace its top-level keys, unless they are None."""
+    """Read and check a study file.
+
+    Args:
+        path: The file, or a folder that holds `study.yaml`.
+        verify: As for `Study`.
+        **overrides: Top-level keys that replace the file's, unless they are None.
+
+    Returns:
+        The study.
+
+    Raises:
+        StudyError: For the first mistake, with its file and its line.
+    """
     path = Path(path)
     if os.path.isfile(path / "study.yaml"):  # noqa: PTH113
         path /= "study.yaml"
     return Study(read_document(path), verify=verify, **overrides)
 
 
-def optimizer_from_record(record: Mapping[str, Any], **pieces: Any) -> "Optimizer":
-    """It runs no code that the record names: give the user's own `method` or `model` again."""
-    options: dict[str, Any] = {key: record.get(key) for key in own_code.KEYS}
-    options |= {key: own_code.STAND_INS[key] for key in record.get("code", ())}
-    options |= {key: value for key, value in pieces.items() if value is not None}
-    options |= {key: record[key] for key in _OPTIMIZER_KEYS}
-    options |= {key: record.get(key) for key in LATER_KEYS}
-    return ctd.Optimizer(record["variables"], record["objectives"], **options)
+def optimizer_from_record(record: StudyRecord | Mapping[str, Any], **own: Any) -> "Optimizer":
+    """A new optimiser for a study that a journal holds.
+
+    Args:
+        record: What `Study.record` or `History.record` gives.
+        **own: The user's own `method` or `model`. No code that the record names is run.
+    """
+    record = StudyRecord.model_validate(record)
+    options = record.arguments_of(ctd.Optimizer) | {k: user_code.STAND_INS[k] for k in record.code}
+    return ctd.Optimizer(**options | {key: it for key, it in own.items() if it is not None})
 
 
-def optimizer_from_parcel(record: Mapping[str, Any], parcel: Pickled) -> "Optimizer":
+def optimizer_from_packed(record: StudyRecord | Mapping[str, Any], code: Pickled) -> "Optimizer":
+    """The driver's optimiser, from a record and `Study.packed_user_code`."""
     try:
-        return optimizer_from_record(record, **parcels.unwrap(parcel).loaded())
+        return optimizer_from_record(record, **code.load().loaded())
     except Exception as error:
-        reason = error.message if isinstance(error, Mistake) else importing.trace(error)
+        reason = error.message if isinstance(error, Mistake) else trace(error)
         raise StudyError(f"The driver cannot load the method or the model: {reason}") from None
 
 
@@ -279,21 +273,10 @@ def _anchored(tracking: Tracking, home: Path) -> Tracking:
     return tracking
 
 
-def _public(uri: str | None) -> str | None:
-    """Without the user, the password and the query, which may hold a token."""
-    if uri is None or uri.startswith(("sqlite:", "file:")):
-        return uri
-    return re.sub(r"^([^/]*//)?.*@", r"\1", uri, flags=re.DOTALL).partition("?")[0]
-
-
-def _data_name(source: Any) -> str:
-    return str(source) if isinstance(source, str | os.PathLike) else type(source).__name__
-
-
-def _plain(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+def _affordable(block: StudyBlock) -> int:
+    """The budget of a study that gives none: as many designs as its cost budget can pay for."""
+    if block.cost_budget is None:
+        return block.budget
+    space = ctd.Spec(**block.model_copy(update={"constraints": []}).arguments_of(ctd.Spec)).space
+    cheapest = space.fidelity[0].costs[0] if space.fidelity else 1.0
+    return max(math.floor(min(block.cost_budget / cheapest, MAX_IMPLIED_BUDGET)), 1)

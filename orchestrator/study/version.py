@@ -6,14 +6,14 @@ import inspect
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
+from evaluators.config import EvaluatorConfig, Step
+from evaluators.files import digest, file_digest
 from evaluators.readers import Misfit, Reader, Sources
-from evaluators.steps import Step
-from evaluators.versions import digest, file_digest
 from orchestrator.study import files
 
 # A new token or licence server changes no result, and a digest of a password can be guessed at.
@@ -22,6 +22,7 @@ _STUDY_DIR = re.compile(r"^\{\{\s*ctd\.study_dir\s*\}\}/")
 
 
 def file_digests(home: Path, names: Iterable[str]) -> dict[str, str]:
+    """The digest of each file or folder that exists, by its name."""
     found = {name: file_digest(files.resolved(home, name)) for name in sorted(set(names))}
     return {name: value for name, value in found.items() if value}
 
@@ -36,13 +37,15 @@ def scripts_in_place(steps: Iterable[Step], suffixes: tuple[str, ...]) -> list[s
     ]
 
 
-def of_setting(digests: Mapping[str, str], env: Mapping[str, str]) -> dict[str, str]:
-    parts = {f"file {name}": value for name, value in digests.items()}
-    public = {name: text for name, text in env.items() if not _SECRET.search(name)}
+def of_config(config: EvaluatorConfig) -> dict[str, str]:
+    """The parts of a version that a config holds: its files and its environment."""
+    parts = {f"file {name}": value for name, value in config.digests.items()}
+    public = {name: text for name, text in config.env.items() if not _SECRET.search(name)}
     return parts | ({"env": _of(public)} if public else {})
 
 
 def of_measurements(reader: Reader) -> dict[str, str]:
+    """The parts of a version that are measured curves."""
     places = reader.places if isinstance(reader, Sources) else {}
     curves = {name: place.measured for name, place in places.items() if isinstance(place, Misfit)}
     return {f"measured {name}": _of(curve) for name, curve in curves.items()}

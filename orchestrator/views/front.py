@@ -64,7 +64,7 @@ def reported_front(board: Scoreboard) -> list[ReportedDesign]:
         ReportedDesign(at, rows[at], rows[at].trial.outputs or {}, {})
         for at in board.observed_front
     ]
-    if not board.study["noisy"] and not board.spec.robustness:
+    if not board.record.noisy and not board.spec.robustness:
         return observed
     try:
         estimates = {trial.id: trial for trial in board.optimizer.front()}
@@ -128,7 +128,7 @@ def why_empty(board: Scoreboard) -> str:
         return "Every result has been forgotten."
     if all(row.trial.status != "ok" for row in board.rows):
         return "Every evaluation has failed."
-    fidelity = " at the target fidelity" if board.study.get("fidelity") else ""
+    fidelity = " at the target fidelity" if board.record.fidelity else ""
     room = ", with room for its tolerances" if board.spec.robustness else ""
     return f"No design evaluated{fidelity} lies within the bounds and meets every constraint{room}."
 

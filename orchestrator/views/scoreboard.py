@@ -14,10 +14,10 @@ import numpy as np
 from ctd import Spec
 from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
 from orchestrator.journal import History, Row
-from orchestrator.journal.upgrade import LATER_KEYS
 
 if TYPE_CHECKING:
     from ctd import Optimizer
+    from orchestrator.study.blocks.record import StudyRecord
 
 log = logging.getLogger("orchestrator")
 
@@ -37,20 +37,14 @@ class Scoreboard:
     ) -> None:
         self._given_model = model
         self.history = history
-        self.study = study = history.study
-        if previous and (previous.study, previous.history.revision) != (study, history.revision):
+        self.study = history.study
+        if previous and (previous.study, previous.history.revision) != (
+            self.study,
+            history.revision,
+        ):
             previous = None
-        self.spec: Spec = (
-            previous.spec
-            if previous
-            else Spec(
-                study["variables"],
-                study["objectives"],
-                study.get("constraints") or (),
-                study.get("fidelity"),
-                **{key: study.get(key) for key in LATER_KEYS},
-            )
-        )
+        self.record: StudyRecord = previous.record if previous else history.record
+        self.spec: Spec = previous.spec if previous else Spec(**self.record.arguments_of(Spec))
         known = previous.rows if previous else ()
         self.rows: tuple[Row, ...] = (*known, *map(self._derived, history.rows[len(known) :]))
         self._losses: list[np.ndarray | None] = list(previous._losses) if previous else []
@@ -73,16 +67,15 @@ class Scoreboard:
 
     @property
     def name(self) -> str:
-        return str(self.study["name"])
+        return self.record.name
 
     @property
     def method(self) -> str:
-        method = self.study["method"]
-        return str(method if isinstance(method, str) else method["name"])
+        return self.record.method_name
 
     @property
     def model(self) -> str:
-        return str(self.study.get("model") or "default")
+        return str(self.record.model or "default")
 
     @property
     def objective_names(self) -> list[str]:
@@ -112,7 +105,7 @@ class Scoreboard:
     @cached_property
     def reference(self) -> np.ndarray | None:
         """The fixed reference point as losses; None until enough results are in to set it."""
-        spec, given = self.spec, self.study.get("reference_point")
+        spec, given = self.spec, self.record.reference_point
         succeeded = (row.trial.outputs for row in self.rows if row.trial.status == "ok")
         first = list(
             islice((it for it in succeeded if it and spec.is_usable(it)), spec.initial_size)
@@ -164,7 +157,7 @@ class Scoreboard:
         """An optimiser that knows what the run's did, for its model."""
         from orchestrator.study import optimizer_from_record
 
-        optimizer = optimizer_from_record(self.study, model=self._own_model[0])
+        optimizer = optimizer_from_record(self.record, model=self._own_model[0])
         if self.model_warning:
             log.warning("%s", self.model_warning)
         optimizer.restore(self.history.trials, self.history.memory)
@@ -178,12 +171,12 @@ class Scoreboard:
     @cached_property
     def _own_model(self) -> tuple[Callable[..., Any] | None, str | None]:
         from orchestrator.study.errors import Mistake
-        from orchestrator.study.own_code import recorded_model
+        from orchestrator.study.user_code import recorded_model
 
-        if self._given_model or "model" not in self.study.get("code", {}):
+        if self._given_model or "model" not in self.record.code:
             return self._given_model, None
         try:
-            return recorded_model(self.study), None
+            return recorded_model(self.record), None
         except Mistake as mistake:
             return None, (
                 f"Predictions come from the default model, because the run's own, {self.model}, "

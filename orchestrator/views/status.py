@@ -89,7 +89,7 @@ class Status:
 
 
 def status_of(board: Scoreboard, now: float | None = None) -> Status:
-    history, study = board.history, board.study
+    history, record = board.history, board.record
     now = time.time() if now is None else now
     live = history.state == "running"
     running = [
@@ -99,7 +99,7 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
     ]
     own = [row for row in board.rows if row.is_spent]
     forgotten = sum(row.trial.status == "forgotten" for row in board.rows)
-    cost = sum(board.spec.cost(row.trial.point) for row in own) if study.get("fidelity") else None
+    cost = sum(board.spec.cost(row.trial.point) for row in own) if record.fidelity else None
     trials = [trial for trial in history.trials if trial.status != "forgotten"]
     counted, losses = board.counted()
     leaders = [board.rows[counted[at]].trial for at in losses.argmin(axis=0)] if counted else []
@@ -110,14 +110,14 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
         state=history.state,
         reason=_reason(history),
         stage=trials[-1].stage if trials else None,
-        budget=study.get("budget"),
+        budget=record.budget,
         evaluations=len(own),
         failed=sum(row.trial.status == "failed" for row in own),
         imported=len(board.rows) - len(own) - forgotten,
         forgotten=forgotten,
         queued=sum(it.trial.stage == "manual" and not it.attempts for it in history.unfinished),
         cost=cost,
-        cost_budget=study.get("cost_budget"),
+        cost_budget=record.cost_budget,
         elapsed_seconds=sum(end - start for start, end in active_spans(history, now)),
         seconds_left=_seconds_left(board, own, running, cost, now) if live else None,
         workers=history.session.workers if live else 0,
@@ -137,7 +137,7 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
         ],
         hypervolume=board.hypervolume,
         reference_point=board.reference_point,
-        noisy=study["noisy"],
+        noisy=record.noisy,
         front_size=len(board.observed_front),
         best={name: float((trial.outputs or {})[name]) for name, trial in best},
         failures=[
@@ -149,7 +149,7 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
 
 
 def _reason(history: History) -> str | None:
-    session, budget = history.session, history.study.get("budget") or 0
+    session, budget = history.session, history.record.budget or 0
     if session.state == "finished" and history.spent < budget and session.has_forgotten:
         room = count(budget - history.spent, "design")
         return f"Results were forgotten since, so `ctd run` has room for {room}."
@@ -200,10 +200,10 @@ def _seconds_left(
     if board.history.session.stopping:
         return max(draining, default=0.0)
 
-    limits = []
-    if budget := board.study.get("budget"):
+    limits: list[float] = []
+    if budget := board.record.budget:
         limits.append(budget - len(own))
-    if cost and (cost_budget := board.study.get("cost_budget")):
+    if cost and (cost_budget := board.record.cost_budget):
         typical = statistics.fmean(board.spec.cost(row.trial.point) for row in recent)
         limits.append((cost_budget - cost) / typical)
     waiting = max(min(limits, default=0) - len(running), 0)
@@ -211,7 +211,7 @@ def _seconds_left(
     # However many workers there are, decisions come one at a time and no evaluation is shared.
     serial = waiting * deciding + evaluating if waiting else max(draining, default=0.0)
     left = max(work / max(board.history.session.workers, 1), serial)
-    if wall_time := board.study["stop"]["wall_time"]:
+    if wall_time := board.record.stop.wall_time:
         remaining = board.history.session.started + wall_time - now
         left = min(left, remaining + evaluating if remaining > 0 else max(draining, default=0.0))
     return float(left)

@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 
 from orchestrator.cli.app import build_app
 from orchestrator.executors.in_process import run_in_process
-from orchestrator.study import load_study, rehearsal
+from orchestrator.study import load_study
+from orchestrator.study.check import evaluate
 from orchestrator.views.scoreboard import Scoreboard
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "calculix"
@@ -66,7 +67,7 @@ def test_every_design_is_solved_with_its_recorded_density(tmp_path):
 def test_a_density_of_a_users_own_with_every_digit_is_read_whole(rho):
     study = load_study(EXAMPLE)
     usual, long = (study.example_point() | {"rho": value} for value in (7.85e-9, rho))
-    frequencies = [rehearsal.evaluate(study, it).outputs["frequency"] for it in (usual, long)]
+    frequencies = [evaluate(study, it).outputs["frequency"] for it in (usual, long)]
     assert frequencies[1] / frequencies[0] == pytest.approx(math.sqrt(7.85e-9 / rho), rel=1e-6)
 
 

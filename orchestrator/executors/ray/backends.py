@@ -20,7 +20,7 @@ from evaluators.spool.local import LocalAttempts, adopt
 from evaluators.spool.runner import setup_failure
 from evaluators.spool.slot import Order, Spool
 from orchestrator.executors.ray.plan import WorkerConfig
-from orchestrator.runtime.jobs import Job
+from orchestrator.runtime.executor import Job
 
 
 class Backend(Protocol):

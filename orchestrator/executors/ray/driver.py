@@ -12,8 +12,8 @@ from evaluators.process.keeper import die_with_parent
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.executors.ray.executor import RayExecutor, WorkerSet
 from orchestrator.journal.folder import Stop
-from orchestrator.runtime.jobs import Worker
-from orchestrator.runtime.rules import INTERRUPTION, Ending, Rules
+from orchestrator.runtime.executor import Worker
+from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
 
 
 class DriverState(NamedTuple):
@@ -34,19 +34,19 @@ class DriverActor:
         self._log: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
         logging.getLogger("orchestrator").addHandler(logging.handlers.QueueHandler(self._log))
 
-    def drive(self, folder: Path, session: int, rules: Rules, user_code: Pickled) -> Ending:
+    def drive(self, folder: Path, session: int, rules: LoopConfig, user_code: Pickled) -> Ending:
         """Run the session's loop to its end, from where the journal stands."""
         # The supervisor imports this module too, and needs none of these.
         from orchestrator.runtime.loop import Loop
         from orchestrator.runtime.recorder import Recorder
-        from orchestrator.study import optimizer_from_parcel
+        from orchestrator.study.study import optimizer_from_packed
 
         try:
             recorder = Recorder(folder, give_up=lambda: self._stop is Stop.NOW)
             with contextlib.closing(recorder):
                 if len(recorder.ledger.sessions) != session:
                     return INTERRUPTION  # our launcher was killed, and another has taken over
-                optimizer = optimizer_from_parcel(recorder.ledger.study, user_code)
+                optimizer = optimizer_from_packed(recorder.ledger.record, user_code)
                 return Loop(optimizer, self._executor, recorder, rules, lambda: self._stop).run()
         except (Refused, RunFailed) as error:
             return Ending("failed", str(error))

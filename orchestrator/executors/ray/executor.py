@@ -12,9 +12,8 @@ from ray.exceptions import ActorUnavailableError, OutOfMemoryError
 
 from evaluators import Outcome
 from evaluators.schedulers.batch_job import JobStatus
-from orchestrator.journal.values import LOST
-from orchestrator.runtime.executor import Notice, Report
-from orchestrator.runtime.jobs import Job, Worker
+from orchestrator.journal.history import LOST
+from orchestrator.runtime.executor import Job, Notice, Report, Worker
 
 _ASK_AGAIN_SECONDS = 1.0
 _LONGEST_WAIT_SECONDS = 1.0  # the loop also takes requests from the run folder

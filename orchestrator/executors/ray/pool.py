@@ -16,7 +16,7 @@ from orchestrator.executors.ray.executor import WorkerSet
 from orchestrator.executors.ray.plan import Plan
 from orchestrator.executors.ray.shipping import Shipment
 from orchestrator.executors.ray.worker import WorkerActor
-from orchestrator.runtime.jobs import Worker
+from orchestrator.runtime.executor import Worker
 
 logger = logging.getLogger(__name__)
 

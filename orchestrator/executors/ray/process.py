@@ -18,7 +18,7 @@ from orchestrator.executors.ray.plan import CONNECTED, OWN_RAY_DEFAULTS, Plan
 from orchestrator.journal import read_history
 from orchestrator.journal.folder import Stop
 from orchestrator.offline import EMBEDDED_RAY_ENVIRONMENT, RAY_ENVIRONMENT
-from orchestrator.runtime.rules import INTERRUPTION, Ending
+from orchestrator.runtime.stopping import INTERRUPTION, Ending
 
 logger = logging.getLogger(__name__)
 

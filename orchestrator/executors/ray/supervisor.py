@@ -25,8 +25,8 @@ from orchestrator.executors.ray.plan import CONNECTED, Plan
 from orchestrator.executors.ray.pool import Pool
 from orchestrator.executors.ray.shipping import Shipment, pack
 from orchestrator.journal.folder import Stop
-from orchestrator.runtime.jobs import Worker
-from orchestrator.runtime.rules import INTERRUPTION, Ending
+from orchestrator.runtime.executor import Worker
+from orchestrator.runtime.stopping import INTERRUPTION, Ending
 
 logger = logging.getLogger("orchestrator.executors.ray.supervisor")
 

@@ -15,7 +15,7 @@ from evaluators.schedulers.batch_job import JobStatus
 from orchestrator.executors.ray.backends import Backend, LocalBackend, SchedulerBackend
 from orchestrator.executors.ray.plan import WorkerConfig
 from orchestrator.executors.ray.shipping import Shipment, unpacked
-from orchestrator.runtime.jobs import Job, Worker
+from orchestrator.runtime.executor import Job, Worker
 
 News = JobStatus | Outcome
 

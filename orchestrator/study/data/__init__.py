@@ -10,11 +10,11 @@ from evaluators import Value
 from evaluators.readers.tables.formulas import unescape
 from evaluators.readers.tables.grid import Grid, TableError, frame_grid, read_grids
 from orchestrator.study import files
+from orchestrator.study.blocks.evaluator import TableBlock
 from orchestrator.study.data.rows import DesignReading, ImportedRow, Reading
 from orchestrator.study.data.runs import read_run
 from orchestrator.study.data.table import read_table
 from orchestrator.study.errors import Mistake, Where
-from orchestrator.study.schema import TableBlock
 
 if TYPE_CHECKING:
     from ctd import Spec

@@ -12,7 +12,7 @@ _OLDER = "made by an older version of that run's evaluator, so the numbers may n
 
 def read_run(folder: Path, name: str, reading: Reading) -> None:
     from orchestrator.journal import read_history
-    from orchestrator.journal.mixing import older_results
+    from orchestrator.journal.versions import older_results
 
     try:
         history = read_history(folder)

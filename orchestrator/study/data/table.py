@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 from evaluators import Value
 from evaluators.readers.encoding import is_undecoded, readings
 from evaluators.readers.tables.grid import Cell, Grid, Line, TableError
-from evaluators.readers.tables.header import Header, Wish, find_header, folded, match_columns
+from evaluators.readers.tables.header import ColumnSpec, Header, find_header, folded, match_columns
 from evaluators.readers.tables.numbers import MARKS, decimal_mark, read_number
 from evaluators.readers.values import quote
+from orchestrator.study.blocks.evaluator import TableBlock
 from orchestrator.study.data.rows import Reading
 from orchestrator.study.errors import did_you_mean
-from orchestrator.study.schema import TableBlock
 
 # No variable or output can have this name, since theirs hold more than spaces.
 STATUS = " "
@@ -66,7 +66,7 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
     reading.finish()
 
 
-def _wishes(block: TableBlock, reading: Reading) -> list[Wish]:
+def _wishes(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
     """A run's own CSV writes x/NAME or y/NAME where a name clashes with one of its columns."""
     prefixes = dict.fromkeys(reading.variables, "x/")
     prefixes |= dict.fromkeys((*reading.outputs, *reading.optional), "y/")
@@ -76,15 +76,15 @@ def _wishes(block: TableBlock, reading: Reading) -> list[Wish]:
             raise TableError(f"`columns` names {name!r}, which is no variable or output{hint}")
     optional = {*reading.constants(), *reading.optional}
     wishes = [
-        Wish(name, (block.columns[name],))
+        ColumnSpec(name, (block.columns[name],))
         if name in block.columns
-        else Wish(name, (prefix + name, name), optional=name in optional)
+        else ColumnSpec(name, (prefix + name, name), optional=name in optional)
         for name, prefix in prefixes.items()
     ]
-    return [*wishes, Wish(STATUS, _STATUS_TITLES, optional=True)]
+    return [*wishes, ColumnSpec(STATUS, _STATUS_TITLES, optional=True)]
 
 
-def _data_lines(header: Header, wishes: list[Wish], reading: Reading) -> Iterator[Line]:
+def _data_lines(header: Header, wishes: list[ColumnSpec], reading: Reading) -> Iterator[Line]:
     """Without comments, a row of units, and the headers that joining files has repeated."""
     numeric = [at for key, at in header.columns.items() if not _is_text(key, reading)]
     under_header = True

@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-from orchestrator.journal.upgrade import LATER_KEYS
 from orchestrator.views.mlflow.keys import Keys, look_alike
 from orchestrator.views.scoreboard import Scoreboard
 
@@ -21,6 +20,7 @@ _STAGES = {"manual": -2, "imported": -1, "initial": 0, "converge": 1, "diversify
 # Copies under `progress/` therefore come before the variables' `x/`.
 _SHOWN_FIRST = ("hypervolume", "log_ei", "stage")
 _STATUSES = {"running": "RUNNING", "finished": "FINISHED", "failed": "FAILED"}
+_TAGGED_KEYS = ("budget", "cost_budget", "workers", "constraints", "derived", "errors", "robust")
 _GOLDEN_RATIO = 0.618034  # steps of it around the colour wheel stay far apart
 _LONGEST_VALUE = 5000  # what every backend takes in a param or a tag
 
@@ -33,7 +33,7 @@ def has_look_alikes(board: Scoreboard) -> bool:
 
 def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics:
     """Return the metrics of the steps past `after`. Step n is the n-th row, from 1."""
-    variables = board.study["variables"]
+    variables = board.record.variables
     x = Keys("x", board.spec.variable_names, fold=fold)
     y = Keys("y", board.objective_names, fold=fold)
     output_keys = {name: y.key(name) for name in board.output_names}
@@ -62,9 +62,8 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
 
 def params(board: Scoreboard, *, fold: bool = False) -> dict[str, str]:
     """Return the settings that runs are compared by. MLflow never lets one change."""
-    study = board.study
     found: dict[str, Any] = {"study": board.name, "method": board.method, "model": board.model}
-    found |= {name: study.get(name) for name in ("seed", "noisy")}
+    found |= {"seed": board.record.seed, "noisy": board.record.noisy}
     for prefix, group in _groups(board).items():
         keys = Keys(prefix, group, fold=fold)
         found |= {keys.key(name): value for name, value in group.items()}
@@ -72,11 +71,11 @@ def params(board: Scoreboard, *, fold: bool = False) -> dict[str, str]:
 
 
 def _groups(board: Scoreboard) -> dict[str, Mapping[str, Any]]:
-    study = board.study
-    method = study["method"] if isinstance(study["method"], Mapping) else {}
+    record = board.record
+    method = record.method if isinstance(record.method, Mapping) else {}
     return {
         "method": {name: value for name, value in method.items() if name != "name"},
-        "variables": study["variables"],
+        "variables": record.variables,
         "objectives": {objective.name: objective.direction for objective in board.spec.objectives},
         "reference": board.reference_point or {},
     }
@@ -85,9 +84,7 @@ def _groups(board: Scoreboard) -> dict[str, Mapping[str, Any]]:
 def tags(board: Scoreboard) -> dict[str, str]:
     """Return what may change as the run goes on, or is resumed."""
     history = board.history
-    found = {name: board.study.get(name) for name in ("budget", "cost_budget", "workers")}
-    found |= {"constraints": board.study.get("constraints") or None}
-    found |= {name: board.study.get(name) for name in LATER_KEYS}
+    found = {name: getattr(board.record, name) or None for name in _TAGGED_KEYS}
     targets = {it.name: it.target for it in board.spec.objectives if it.target is not None}
     found |= {"targets": targets or None}
     found |= {"end_reason": history.session.reason or ""}
@@ -98,12 +95,12 @@ def tags(board: Scoreboard) -> dict[str, str]:
 
 
 def run_name(board: Scoreboard) -> str:
-    return f"{board.name[:200]} {board.method} seed {board.study.get('seed')}"
+    return f"{board.name[:200]} {board.method} seed {board.record.seed}"
 
 
 def run_colour(board: Scoreboard) -> str:
     """The UI's own choice, by a hash of the id, often gives two runs the same colour."""
-    position = zlib.crc32(board.method.encode()) + board.study["seed"]
+    position = zlib.crc32(board.method.encode()) + board.record.seed
     red, green, blue = colorsys.hls_to_rgb((0.57 + position * _GOLDEN_RATIO) % 1, 0.42, 0.75)
     return "#" + bytes(round(255 * part) for part in (red, green, blue)).hex()
 

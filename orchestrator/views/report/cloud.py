@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctd.data.pareto import penalties
+from ctd.problem.penalties import penalties
 from orchestrator.views.front import ReportedDesign, pick
 from orchestrator.views.report.style import hover, shown_stage, window
 from orchestrator.views.scoreboard import Scoreboard

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from orchestrator.journal import History, Row
 from orchestrator.views.status import failures_by_cause, logs_of
-from orchestrator.views.wording import printable_lines
+from orchestrator.wording import printable_lines
 
 _SHOWN_PER_CAUSE = 10
 _TAIL_BYTES = 4000

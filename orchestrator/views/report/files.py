@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from orchestrator.views.atomic import replace_file
+from orchestrator.file_systems import replace_file
 from orchestrator.views.report.analysis import Analysis
 from orchestrator.views.report.page import render
 from orchestrator.views.report.picture import draw_front

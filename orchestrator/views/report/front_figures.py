@@ -10,7 +10,7 @@ from orchestrator.views.report.cloud import Cloud
 from orchestrator.views.report.colouring import Colouring, add_key
 from orchestrator.views.report.style import GRID, INK, MUTED, label, new_figure, objective_titles
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.wording import show
+from orchestrator.wording import show
 
 _RING = {"symbol": "circle-open", "size": 20, "color": INK, "line": {"width": 2}}
 _CROWD = 300  # with more designs than this, they are drawn finer

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import plotly.graph_objects as go
 
-from ctd.data.pareto import penalties
+from ctd.problem.penalties import penalties
 from orchestrator.views.report.style import ACCENT, INK, MUTED, label, new_figure
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.wording import show
+from orchestrator.wording import show
 
 _VARIABLES_SHOWN = 20
 _PANELS_ACROSS = 3

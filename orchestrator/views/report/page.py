@@ -10,7 +10,7 @@ import jinja2
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
-from orchestrator.views import wording
+from orchestrator import wording
 from orchestrator.views.front import ReportedDesign, as_built_names, pick, robust_legend, why_empty
 from orchestrator.views.outlook import outlook
 from orchestrator.views.report.analysis import Analysis

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from orchestrator.views.report.cloud import Cloud
 from orchestrator.views.report.style import GRID, INK, MUTED, STAGE_COLOURS, axis_title
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.wording import count, printable, shorten, show
+from orchestrator.wording import count, printable, shorten, show
 
 
 def draw_front(board: Scoreboard, cloud: Cloud) -> bytes:

@@ -21,7 +21,7 @@ from orchestrator.views.report.style import (
 )
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import active_spans
-from orchestrator.views.wording import duration
+from orchestrator.wording import duration
 
 _MARK = {"dash": "dash", "color": MUTED, "width": 1.2}
 _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))

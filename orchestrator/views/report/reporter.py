@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from evaluators.pickling import Pickled, pack
 from orchestrator.journal import Follower
-from orchestrator.study import parcels
 from orchestrator.views.sidecar import Lifeline, Message, Sidecar
-from orchestrator.views.wording import headline
+from orchestrator.wording import headline
 
 log = logging.getLogger("orchestrator")
 
@@ -26,7 +26,7 @@ class Reporter:
 
     def __init__(self, folder: Path, model: Callable[..., Any] | None = None) -> None:
         self._folder = folder
-        self._model = parcels.as_text(parcels.wrap(model)) if model else None
+        self._model = pack(model, same_machine=True).as_text() if model else None
         self._process: Sidecar | None = None
         self._trouble = "its process ended early"
 
@@ -82,8 +82,8 @@ def _refresh_until_finished(lifeline: Lifeline) -> None:
             history = follower.poll()
             shown = (len(board.rows), board.history.revision) if board else (0, 0)
             if history and (last or (len(history.rows), history.revision) != shown):
-                parcel = lifeline.settings["model"]
-                model = parcels.unwrap(parcels.from_text(parcel)) if parcel else None
+                packed = lifeline.settings["model"]
+                model = Pickled.from_text(packed).load() if packed else None
                 board = Scoreboard(history, board, model)
                 write_report(board, folder)
         except Exception as error:

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from ctd.problem.objectives import Objective
 from orchestrator.journal import Row
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.wording import printable, shorten, show
+from orchestrator.wording import printable, shorten, show
 
 # From the Okabe-Ito palette, which people with any common colour blindness can tell apart.
 STAGE_COLOURS = {

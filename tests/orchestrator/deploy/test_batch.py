@@ -6,8 +6,8 @@ import shlex
 import pytest
 from scripted import Script
 
+from evaluators.spool.checkpoints import DurableFolder
 from evaluators.spool.slot import Spool
-from evaluators.spool.workplace import Workplace
 from orchestrator.deploy import allocation, batch
 from orchestrator.deploy.allocation import Allocation
 from orchestrator.errors import Refused, RunFailed
@@ -95,7 +95,7 @@ def test_a_silent_squeue_does_not_end_the_job(turn, program, monkeypatch, silenc
 def test_a_turn_that_only_wrote_a_checkpoint_queues_again(turn, tmp_path):
     Script().run(tmp_path / "run", budget=1, evaluator={"command": ["true"], "restart": "*.rst"})
     spool = Spool(spool_folder(tmp_path / "run", read_history(tmp_path / "run").run_id))
-    workplace = Workplace(spool.slot(2, 1), ["*.rst"])
+    workplace = DurableFolder(spool.slot(2, 1), ["*.rst"])
     (workplace.root / "work").mkdir(parents=True)
     workplace.take_checkpoints()
     checkpoint = shlex.quote(str(workplace.root / "work" / "a.rst"))

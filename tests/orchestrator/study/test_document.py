@@ -153,3 +153,23 @@ def test_json_reads_back_exactly(value, indent):
 def test_any_text_gives_data_or_one_message(pieces):
     with contextlib.suppress(StudyError):
         assert isinstance(parse("".join(pieces)), dict)
+
+
+def test_words_stay_as_typed_wherever_their_key_takes_text(tmp_path):
+    text = """
+variables:
+  kind: {choices: [a, b]}
+  foil: {choices: &foils [0012, 0015], when: kind == 'a', default: 0015, previous: 0012}
+evaluator:
+  restart: [0.10]
+  keep: *foils
+  scheduler: {name: slurm, options: [--account, 0012]}
+  resources: &some {cpus: 02}
+  env: {<<: *some}
+"""
+    data = parse_document(text, tmp_path).data
+    foil, evaluator = data["variables"]["foil"], data["evaluator"]
+    assert (foil["default"], foil["previous"]) == ("0015", "0012")
+    assert evaluator["restart"] == ["0.10"] and evaluator["keep"] == ["0012", "0015"]
+    assert evaluator["scheduler"]["options"] == ["--account", "0012"]
+    assert (evaluator["resources"], evaluator["env"]) == ({"cpus": 2}, {"cpus": "02"})

@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 
 from evaluators.problems import PROBLEMS
-from orchestrator.study import load_study, schema
+from orchestrator.study import load_study
+from orchestrator.study.blocks.study import validated
 from orchestrator.study.document import parse_document
+from orchestrator.study.json_schema import json_schema
 
 DOCS = Path(__file__).parents[3] / "docs"
 NAMES = ("study-file", "simulators", "outputs", "data", "schedulers")
@@ -21,7 +23,7 @@ def blocks(language):
 @pytest.mark.parametrize("text", blocks("yaml"), ids=lambda text: text[:20])
 def test_every_fragment_fits_the_schema(text):
     data = parse_document(text, Path("fragment")).data
-    settings = schema.validated(schema.Settings, {"evaluator": {"problem": "truss"}} | data)
+    settings = validated({"evaluator": {"problem": "truss"}} | data)
     assert settings.model_fields_set >= set(data)
 
 
@@ -43,7 +45,17 @@ def test_the_study_built_in_python_is_valid():
     assert names["study"].budget == 20
 
 
+def keys_in(form):
+    if isinstance(form, dict):
+        yield from form.get("properties", ())
+    if isinstance(form, dict | list):
+        for item in form.values() if isinstance(form, dict) else form:
+            yield from keys_in(item)
+
+
 def test_every_key_and_problem_is_documented():
-    keys = [key for block in schema.Block.__subclasses__() for key in block.model_fields]
-    assert [key for key in keys if not re.search(rf"`{key}`|\b{key}:", PAGES)] == []
+    keys = set(keys_in(json_schema()))
+    assert {"budget", "against", "exit", "grace", "sigmas"} <= keys
+    manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
+    assert [key for key in keys if not re.search(rf"`{key}`|\b{key}:", manual)] == []
     assert [name for name in PROBLEMS if f"`{name}`" not in PAGES and name[:4] != "dtlz"] == []

@@ -31,7 +31,7 @@ def check(project):
 def test_the_solver_gets_a_derived_value_as_it_is_recorded(project):
     study = load_study(project.study)
     assert study.warnings == []
-    assert pickle.loads(pickle.dumps(study.build_evaluator())).setting.derive
+    assert pickle.loads(pickle.dumps(study.build_evaluator())).config.derive
     for trial in project.run().trials:
         assert trial.outputs["mass"] == trial.outputs["area"] == 3 * (trial.point["x"] / 2)
 

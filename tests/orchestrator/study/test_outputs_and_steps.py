@@ -4,7 +4,7 @@ import textwrap
 
 import pytest
 
-from orchestrator.study import StudyError, load_study, rehearsal
+from orchestrator.study import StudyError, check, load_study
 
 HEAD = "variables: {x: {low: 0, high: 1}}\nobjectives: {f: minimize, g: minimize}\nevaluator:\n"
 
@@ -17,7 +17,7 @@ def study(folder, evaluator, **files):
 
 
 def outputs_of(loaded):
-    outcome = rehearsal.evaluate(loaded, {"x": 0.5})
+    outcome = check.evaluate(loaded, {"x": 0.5})
     assert outcome.error is None
     return outcome.outputs
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from orchestrator.study import Study, StudyError, rehearsal
+from orchestrator.study import Study, StudyError, check
 
 DENSITY = {"low": 7e-9, "high": 8e-9}
 UNIT = {"low": 0, "high": 1}
@@ -52,6 +52,6 @@ def test_a_format_that_keeps_the_number_is_not(tmp_path, text, x):
 
 def test_a_template_may_compute_geometry(tmp_path):
     loaded = study(tmp_path, "{{ max(sqrt(x) * cos(radians(60)), pi / 10) }}", UNIT)
-    assert rehearsal.evaluate(loaded, {"x": 0.64, "y": 0}).outputs["f"] == pytest.approx(0.4)
+    assert check.evaluate(loaded, {"x": 0.64, "y": 0}).outputs["f"] == pytest.approx(0.4)
     with pytest.raises(StudyError, match="'max' is no variable"):
         study(tmp_path, "{{ x }} {{ max }}", UNIT)

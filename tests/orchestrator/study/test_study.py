@@ -66,7 +66,7 @@ def test_the_defaults_are_the_documented_ones(load):
 )
 def test_a_time_may_have_units(load, text, seconds):
     study = load(f"{COMMAND}  timeout: {text}\nstop: {{wall_time: '{text}', stall: 9 evaluations}}")
-    assert study.build_evaluator().setting.timeout == study.stop.wall_time == seconds
+    assert study.build_evaluator().config.timeout == study.stop.wall_time == seconds
     assert study.stop.stall == 9
 
 

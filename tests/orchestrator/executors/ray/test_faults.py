@@ -10,7 +10,7 @@ import psutil
 import pytest
 from live_run import descendants, is_alive, wait_until, wait_until_gone
 
-from orchestrator.journal.records import FILE_NAME
+from orchestrator.journal.file import FILE_NAME
 from orchestrator.views.mlflow.compare import differences
 
 

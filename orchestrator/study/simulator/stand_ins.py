@@ -5,18 +5,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evaluators import Point
+from evaluators.files import digest
 from evaluators.problems import Problem, ProblemEvaluator, get_problem
-from evaluators.versions import digest
+from orchestrator.study.blocks.evaluator import EvaluatorBlock, TableBlock
+from orchestrator.study.blocks.study import StudyBlock
 from orchestrator.study.data import read_samples
 from orchestrator.study.errors import Mistake, did_you_mean
-from orchestrator.study.schema import EvaluatorBlock, Settings, TableBlock
-from orchestrator.study.simulator import Simulator
+from orchestrator.study.simulator.config import Simulator
 
 if TYPE_CHECKING:
     from ctd import Spec
 
 
 def builtin_problem(block: EvaluatorBlock) -> Problem | None:
+    """The built-in problem that the block names, if it names one."""
     if block.problem is None:
         return None
     try:
@@ -25,26 +27,28 @@ def builtin_problem(block: EvaluatorBlock) -> Problem | None:
         raise Mistake(("evaluator", "problem"), str(error)) from None
 
 
-def problem_forms(settings: Settings, problem: Problem | None) -> tuple[Any, Any, list[Any], Any]:
-    """Variables, objectives, constraints and fidelity. A study may adjust a built-in problem's."""
+def with_problem(study: StudyBlock, problem: Problem | None) -> StudyBlock:
+    """The study with what its built-in problem supplies, all of which it may adjust."""
     if problem is None:
         for key in ("variables", "objectives"):
-            if getattr(settings, key) is None:
+            if getattr(study, key) is None:
                 raise Mistake((key,), "there are none; a study needs variables and objectives")
-        return settings.variables, settings.objectives, [*settings.constraints], settings.fidelity
-    derived = settings.derived if isinstance(settings.derived, Mapping) else {}
-    return (
-        _adjusted(problem.variables, settings.variables, "variables"),
-        _adjusted(
-            problem.objectives, settings.objectives, "objectives", [*problem.variables, *derived]
-        ),
+        return study
+    others = [*problem.variables, *(study.derived if isinstance(study.derived, Mapping) else ())]
+    own_levels = None if _fixes_fidelity(study, problem) else problem.fidelity
+    supplied = {
+        "variables": _adjusted(problem.variables, study.variables, "variables"),
+        "objectives": _adjusted(problem.objectives, study.objectives, "objectives", others),
         # The study's own come first, so that their positions still lead to their lines.
-        [*settings.constraints, *problem.constraints],
-        settings.fidelity or (problem.fidelity if not _fixes_fidelity(settings, problem) else None),
-    )
+        "constraints": [*study.constraints, *problem.constraints],
+        "fidelity": study.fidelity or own_levels,
+        "noisy": study.noisy if "noisy" in study.model_fields_set else bool(problem.noise),
+    }
+    return study.model_copy(update=supplied)
 
 
 def reference_point(problem: Problem | None, spec: "Spec") -> list[float] | None:
+    """The problem's own reference point, unless the study has changed its objectives."""
     own = [each.name for each in spec.objectives if each.direction == "minimize"]
     if (
         problem
@@ -56,6 +60,7 @@ def reference_point(problem: Problem | None, spec: "Spec") -> list[float] | None
 
 
 def build_problem(problem: Problem, home: Path, spec: "Spec", example: Point) -> Simulator:
+    """The evaluator of a built-in problem."""
     for variable in spec.space.variables:
         if any(isinstance(value, str) for value in getattr(variable, "choices", ())):
             raise Mistake(("variables", variable.name), f"{problem.name} takes only numbers")
@@ -69,6 +74,7 @@ def build_problem(problem: Problem, home: Path, spec: "Spec", example: Point) ->
 
 
 def build_table(block: TableBlock, home: Path, spec: "Spec") -> Simulator:
+    """The evaluator that is a model of a table's rows."""
     from evaluators.table import fit_table
 
     where = ("evaluator", "table")
@@ -107,7 +113,7 @@ def _adjusted(own: Mapping[str, Any], given: Any, key: str, more: Collection[str
     return {**own, **given}
 
 
-def _fixes_fidelity(settings: Settings, problem: Problem) -> bool:
+def _fixes_fidelity(study: StudyBlock, problem: Problem) -> bool:
     """A study that redefines the fidelity variable, say as a constant, has no levels to cost."""
-    variables = settings.variables if isinstance(settings.variables, Mapping) else {}
+    variables = study.variables if isinstance(study.variables, Mapping) else {}
     return bool(problem.fidelity and problem.fidelity["variable"] in variables)

@@ -6,47 +6,27 @@ import shlex
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator
-
-from evaluators.schedulers import scheduler_from
+from ctd_names.plugins import PluginError, is_reference
+from ctd_names.spelling import did_you_mean
+from evaluators.pickling import Packed, pack
+from evaluators.schedulers import SCHEDULERS, scheduler_from
 from evaluators.schedulers.queue import Batch
 from evaluators.schedulers.scheduler import Needs, Submission
-from evaluators.spelling import did_you_mean
 from evaluators.templates import TemplateError
+from orchestrator.study.blocks.evaluator import EvaluatorBlock
 from orchestrator.study.errors import Mistake, Where
-from orchestrator.study.schema import Block, Duration, EvaluatorBlock, Word, Words, validated
+from orchestrator.study.user_code import parse
 
 AT: Where = ("evaluator", "scheduler")
 _RESOURCES: Where = ("evaluator", "resources")
-_BUILT_IN = ("slurm", "sge")
 _COMMANDS = ("submit", "status", "cancel")
 _MPI_LAUNCHERS = ("mpirun", "mpiexec", "srun")
 
 
-def _split(value: Any) -> Any:
-    return shlex.split(value) if isinstance(value, str) else value
-
-
-Arguments = Annotated[Words, BeforeValidator(_split)]
-
-
-class SchedulerBlock(Block):
-    name: Word | None = None
-    options: Arguments = ()
-    parallel_environment: Word | None = None
-    submit: Arguments = ()
-    status: Arguments = ()
-    cancel: Arguments = ()
-    id_pattern: Word | None = None
-    ended_pattern: Word | None = None
-    poll: Duration = 10.0
-    grace: Duration = 60.0
-
-
 def scheduler_form(block: EvaluatorBlock, workers: int | str, home: Path) -> dict[str, Any] | None:
-    """The `scheduler` block, checked and complete, as plain data."""
+    """The `scheduler` block, checked and complete: plain data, but for an object as `name`."""
     resources = block.resources
     if resources.tasks < resources.nodes:
         message = f"`tasks` counts those on all nodes, so {resources.nodes} nodes need as many"
@@ -61,18 +41,35 @@ def scheduler_form(block: EvaluatorBlock, workers: int | str, home: Path) -> dic
     if resources.custom:
         message = "these are Ray's resources; ask the scheduler for its own in `options`"
         raise Mistake((*_RESOURCES, "custom"), message)
-    given = block.scheduler if isinstance(block.scheduler, Mapping) else {"name": block.scheduler}
-    form = validated(SchedulerBlock, given, AT).model_dump(mode="json")
+    form = {key: list(it) if isinstance(it, tuple) else it for key, it in block.scheduler}
     if any(form[key] for key in _COMMANDS) or form["name"] is None:
         return _custom(form, home)
-    return _built_in(form, resources.tasks * math.ceil(resources.cpus))
+    if is_reference(form["name"]):
+        form |= {"name": parse(form["name"], home, AT)[0], "folder": str(home)}
+    return _named(form, resources.tasks * math.ceil(resources.cpus))
+
+
+def recorded_form(form: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """The form for the journal, in which an object is only named."""
+    if form is None or isinstance(name := form["name"], str):
+        return None if form is None else dict(form)
+    return {**form, "name": f"the object {getattr(name, '__name__', type(name).__name__)}"}
 
 
 def build_batch(form: Mapping[str, Any], block: EvaluatorBlock) -> Batch:
+    """How the evaluator's attempts become jobs of the scheduler in `form`."""
+    try:
+        scheduler: Any = scheduler_from(form)
+        if form["name"] not in (*SCHEDULERS.built_in, "custom"):
+            scheduler = Packed(pack(scheduler, same_machine=True))
+    except PluginError as error:
+        raise Mistake(AT, str(error)) from None
+    except Exception as error:
+        raise Mistake(AT, f"it cannot be sent to another process: {error}") from None
     resources = block.resources
     cpus, gpus = max(math.ceil(resources.cpus), 1), math.ceil(resources.gpus)
     needs = Needs(resources.nodes, resources.tasks, cpus, gpus, block.timeout)
-    batch = Batch(scheduler_from(form), needs, form["poll"], form["grace"], block.restart)
+    batch = Batch(scheduler, needs, form["poll"], form["grace"], block.restart)
     for key, command in _commands(batch).items():
         try:
             command()
@@ -82,6 +79,7 @@ def build_batch(form: Mapping[str, Any], block: EvaluatorBlock) -> Batch:
 
 
 def check_programs(batch: Batch) -> None:
+    """Refuse a scheduler whose commands this machine lacks."""
     for command in _commands(batch).values():
         if not shutil.which(program := command()[0]):
             message = f"{program!r} is not on the PATH. Start the run where jobs are submitted"
@@ -89,6 +87,7 @@ def check_programs(batch: Batch) -> None:
 
 
 def mpi_warnings(block: EvaluatorBlock, commands: Iterable[Sequence[str]]) -> list[str]:
+    """A warning if a command starts MPI ranks for which no cores are reserved."""
     launchers = [Path(argv[0]).name for argv in commands if Path(argv[0]).name in _MPI_LAUNCHERS]
     if not launchers or "tasks" in block.resources.model_fields_set:
         return []
@@ -107,14 +106,18 @@ def _commands(batch: Batch) -> dict[str, Callable[[], list[str]]]:
     }
 
 
-def _built_in(form: dict[str, Any], cores: int) -> dict[str, Any]:
-    if (name := form["name"].lower()) not in _BUILT_IN:
+def _named(form: dict[str, Any], cores: int) -> dict[str, Any]:
+    name = form["name"]
+    if isinstance(name, str) and name.lower() in SCHEDULERS.built_in:
+        name = name.lower()
+    elif isinstance(name, str) and not is_reference(name) and name not in SCHEDULERS.names():
+        known = sorted(SCHEDULERS.names(), reverse=True)
         raise Mistake(
             AT,
-            f"expected slurm or sge, got {form['name']!r}{did_you_mean(name, _BUILT_IN)} "
+            f"expected {' or '.join(known)}, got {name!r}{did_you_mean(name.lower(), known)} "
             "(any other scheduler takes the commands `submit`, `status` and `cancel`)",
         )
-    _reject(form, ["id_pattern", "ended_pattern"], name)
+    _reject(form, ["id_pattern", "ended_pattern"], str(name))
     if name == "slurm":
         _reject(form, ["parallel_environment"], name)
     # `-q long` is two arguments, but `--comment=two words` is one.

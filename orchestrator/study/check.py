@@ -1,36 +1,41 @@
-"""One evaluation before a run, and an account of it that shows what to mend."""
+"""`ctd check`: one evaluation and one decision before a run, and an account of what to mend."""
 
 import json
 import math
 import re
 import threading
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from ctd import SpaceExhausted
 from ctd.problem.digits import short_design
+from ctd_names.plugins import trace
 from evaluators import Evaluator, Outcome, Point, Value
-from evaluators.attempt import is_cut
+from evaluators.attempt.logs import is_cut
 from evaluators.command import EXPLANATIONS, CommandEvaluator
+from evaluators.readers.encoding import decode
 from evaluators.readers.places import is_stream, title
-from evaluators.readers.text import decode
 from evaluators.schedulers.queue import run_one_job
 from evaluators.spool.slot import Order, Spool
-from orchestrator.study.designs import assigned
+from orchestrator.study.designs import assigned, fitted
 from orchestrator.study.errors import StudyError, did_you_mean
-from orchestrator.study.fitting import fitted
 from orchestrator.study.study import Study
+from orchestrator.wording import duration
 
 INPUT_LINES = 60
 OUTPUT_LINES = 20
 LINE_WIDTH = 200
 
+_VARIATION = 0.1  # of the made-up results, as a share of the real one
 _NEAR_THE_MIDDLE = 0.5 + np.arange(1, 17) / (200 * math.pi)
 
 
@@ -58,6 +63,7 @@ def _typical_design(study: Study) -> dict[str, Value]:
 
 
 def evaluate(study: Study, point: Point) -> Outcome:
+    """Make one attempt at a design, here or as a batch job, and judge its outputs."""
     evaluator = study.build_evaluator()
     if isinstance(evaluator, CommandEvaluator):
         evaluator = replace(evaluator, explain=True)
@@ -94,6 +100,7 @@ def _as_batch_job(study: Study, evaluator: Evaluator, point: Point) -> Outcome |
 
 
 def save_files(outcome: Outcome, folder: Path) -> None:
+    """Write the attempt's logs and kept files into a folder."""
     try:
         for name, content in outcome.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -103,8 +110,9 @@ def save_files(outcome: Outcome, folder: Path) -> None:
 
 
 def describe_study(study: Study) -> str:
-    method = study.pieces.name("method")
-    method += f" with the model {study.pieces.name('model')}" if study.model else ""
+    """The problem and the search, as they were understood."""
+    method = study.user_code.name("method")
+    method += f" with the model {study.user_code.name('model')}" if study.model else ""
     facts = {
         "variables": ", ".join(study.spec.variable_names),
         "objectives": ", ".join(
@@ -121,12 +129,14 @@ def describe_study(study: Study) -> str:
 
 
 def describe_design(study: Study, point: Point) -> str:
+    """The design that is about to be tried."""
     remark = "" if study.spec.admits(point) else ", which is outside the bounds or rules"
     remark = " as a batch job" * bool(study.scheduler) + remark
     return f"\nTrying one design{remark}:\n{_table(point)}"
 
 
 def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
+    """What the attempt gave and where that was found, or why it failed."""
     if outcome.outputs is None:
         headline = str(outcome.error).partition("\n")[0]
         advice = "If only this design is at fault, try another with --set NAME=VALUE."
@@ -136,7 +146,7 @@ def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
             advice = "Look at the study's `scheduler` and `resources`."
         account = [*_transcript(outcome), *_sources(outcome)]
         return "\n".join([*account, f"\nIt failed: {headline}", advice])
-    lines = [*_sources(outcome), f"\nIt gave, in {_duration(outcome.seconds)}:"]
+    lines = [*_sources(outcome), f"\nIt gave, in {duration(outcome.seconds)}:"]
     lines += [_table(outcome.outputs), *_derived(study, point, outcome.outputs)]
     if not study.spec.meets_limits(point, study.spec.extended(point, outcome.outputs)):
         lines.append("This design breaks a constraint; the search will look for ones that do not.")
@@ -144,7 +154,7 @@ def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
         lines.append(f"`ctd reread` would need {', '.join(unkept)} under `keep`.")
     if outcome.seconds >= 1:
         workers = study.workers if isinstance(study.workers, int) else 1
-        total = _duration(math.ceil(study.budget / workers) * outcome.seconds)
+        total = duration(math.ceil(study.budget / workers) * outcome.seconds)
         lines.append(f"At this pace, {study.budget} designs, {workers} at a time, take {total}.")
     return "\n".join(lines)
 
@@ -220,8 +230,30 @@ def _table(values: Mapping[str, Value]) -> str:
     return "\n".join(f"  {name:<{width}}  {value}" for name, value in values.items())
 
 
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+def try_decisions(study: Study, outputs: Mapping[str, Any]) -> tuple[bool, str]:
+    """Whether a design can be chosen from results like `outputs`, and an account of it."""
+    optimizer, space = study.optimizer(), study.spec.space
+    names = " and ".join(map(study.user_code.name, study.user_code.own))
+    slopes = np.random.default_rng(0).normal(size=(len(outputs), space.width))
+    try:
+        while True:
+            started, trial = time.perf_counter(), optimizer.ask()
+            if trial.stage != "initial" or trial.id > study.budget:
+                break
+            factors = 1 + _VARIATION * np.sin(slopes @ np.asarray(space.encode(trial.point)))
+            made_up = {
+                name: value * factor if isinstance(value, int | float) else value
+                for (name, value), factor in zip(outputs.items(), factors, strict=True)
+            }
+            optimizer.tell(trial, made_up)
+    except SpaceExhausted:
+        return True, f"\nThe initial design leaves nothing to choose with {names}."
+    except Exception as error:
+        failure = f"\nWith {names}, no design could be chosen from made-up results like these:"
+        return False, f"{failure}\n{trace(error)}"
+    if trial.fallback:
+        return False, f"\nWith {names}, {trial.fallback}"
+    return True, (
+        f"\nWith {names}, choosing a design from {trial.id - 1} made-up results like these took "
+        f"{time.perf_counter() - started:.2g} s."
+    )

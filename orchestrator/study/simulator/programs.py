@@ -1,4 +1,4 @@
-"""Checks a command: its arguments, its program, and the scripts that it needs."""
+"""Checks a command against the disk: its program, and the scripts that it needs."""
 
 import itertools
 import os
@@ -6,40 +6,12 @@ import re
 import shutil
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 from evaluators.command import search_path
-from evaluators.readers.values import quote
-from evaluators.templates import split_command
 from orchestrator.study import files
 from orchestrator.study.errors import Mistake, Where
 
 SCRIPT_SUFFIXES = (".py", ".sh", ".jl", ".m", ".R", ".r", ".pl", ".rb", ".tcl", ".js", ".lua")
-
-_SHELL_SYNTAX = re.compile(r"[|&;<]|\|\||&&|[12&]?>.*|<[\w./].*")
-
-
-def arguments(form: Any, where: Where) -> tuple[str, ...]:
-    if isinstance(form, str):
-        try:
-            form = split_command(form)
-        except ValueError as error:
-            raise Mistake(where, f"it cannot be split into arguments: {error}") from None
-        if operator := next((word for word in form if _SHELL_SYNTAX.fullmatch(word)), None):
-            raise Mistake(
-                where,
-                f"{operator!r} needs a shell, and a command has none: use `steps`, `stdin` and "
-                "`outputs`, a script, or a list such as [sh, -c, '...']",
-            )
-    if not isinstance(form, list | tuple) or not form or form[0] == "":
-        raise Mistake(where, f"expected a program and its arguments, got {quote(form)}")
-    for at, argument in enumerate(form):
-        if not isinstance(argument, str | int | float | os.PathLike) or "\0" in str(argument):
-            raise Mistake((*where, at), f"an argument must be text, got {quote(argument)}")
-    program, *rest = map(str, form)
-    if re.fullmatch(r"[A-Za-z_]\w*=.*", program):
-        raise Mistake(where, f"there is no shell to set {program!r}; put it under `env`")
-    return (program, *rest)
 
 
 def scripts(
@@ -85,6 +57,7 @@ def imports(argv: tuple[str, ...], home: Path, placed: Collection[str]) -> list[
 def check_program(
     program: str, home: Path, placed: Collection[str], env: Mapping[str, str], where: Where
 ) -> None:
+    """Refuse a program that could not be started, and say why."""
     if "{{" in program:
         return
     program = os.path.expanduser(program)  # noqa: PTH111
@@ -110,6 +83,7 @@ def check_program(
 def warnings(
     argv: tuple[str, ...], home: Path, placed: Collection[str], outputs: Collection[str]
 ) -> list[str]:
+    """Warnings of arguments that need a shell, or name files that will not be there."""
     unexpanded = [
         f"There is no shell to expand {word!r}; write, for example, {{{{ ctd.env.HOME }}}}."
         for word in argv[1:]

@@ -1,0 +1,159 @@
+"""What commands and functions share: their files, their config, and the built simulator."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from evaluators import Evaluator, Point
+from evaluators.config import EvaluatorConfig
+from evaluators.readers import Wanted
+from orchestrator.study import files, version
+from orchestrator.study.blocks.evaluator import EvaluatorBlock
+from orchestrator.study.errors import Mistake, Where
+from orchestrator.study.simulator.templates import Filled, fill_once
+
+if TYPE_CHECKING:
+    from ctd import Spec
+
+AT: Where = ("evaluator",)
+
+Placed = dict[str, Where]
+"""The files and folders that an evaluation gets, each with the entry that names it."""
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """An evaluator that is known to be able to start, and what was learnt in building it.
+
+    Attributes:
+        evaluator: It takes `folder`, or a copy of that, as its source.
+        folder: The nearest folder that holds the study and all of `needs`.
+        needs: The files and folders that a worker needs.
+        warnings: What may not be as the user meant.
+        description: The journal's name for it, under the key of its kind.
+        digests: Of the parts that the study only names, such as files.
+        widths: For each variable that is written into a field, the narrowest one.
+    """
+
+    evaluator: Evaluator
+    folder: Path
+    needs: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+    description: dict[str, Any] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    widths: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an evaluator is built from.
+
+    Attributes:
+        block: The study's `evaluator`.
+        home: The study's folder.
+        spec: The problem.
+        example: A valid design to try things on.
+        verify: Whether this machine has the simulator's programs and packages.
+    """
+
+    block: EvaluatorBlock
+    home: Path
+    spec: "Spec"
+    example: Point
+    verify: bool
+
+    @property
+    def wanted(self) -> Wanted:
+        """The outputs that the problem needs."""
+        needed = self.spec.required_outputs
+        objectives = tuple(it.name for it in self.spec.objectives if it.name in needed)
+        return Wanted(objectives, tuple(name for name in needed if name not in objectives))
+
+    def placed(self) -> Placed:
+        """The `files`, then the `templates`. An absolute path may exist on the workers alone."""
+        block, home = self.block, self.home
+        remote = {name for name in block.files if Path(name).is_absolute() and not self.verify}
+        placed = dict.fromkeys(remote, (*AT, "files"))
+        placed |= files.expand(home, [n for n in block.files if n not in remote], (*AT, "files"))
+        for name, where in files.expand(home, block.templates, (*AT, "templates")).items():
+            if not files.resolved(home, name).is_file():
+                raise Mistake(where, f"{name!r} is a folder; name its files, as in {name}/*.txt")
+            placed[name] = where
+        return placed
+
+    def configure(
+        self,
+        placed: Placed,
+        *,
+        code: Iterable[str] = (),
+        sources: Iterable[Path] = (),
+        texts: Mapping[Where, str] | None = None,
+    ) -> "Configured":
+        """Build the config, and fill in its templates once.
+
+        Args:
+            placed: The files that each attempt gets.
+            code: The files that shape the results without being copied.
+            sources: Further files that a worker needs.
+            texts: Templates that are not files, such as arguments.
+        """
+        block, home = self.block, self.home
+        files.check_places(placed)
+        needs = [files.resolved(home, name) for name in placed if not Path(name).is_absolute()]
+        needs += sources
+        folder = Path(os.path.commonpath([home, *(path.parent for path in needs)]))
+        templates = tuple(name for name, where in placed.items() if where[1] == "templates")
+        config = EvaluatorConfig(
+            wanted=self.wanted,
+            home=str(home.relative_to(folder)),
+            files=tuple(name for name in placed if name not in templates),
+            templates=templates,
+            digests=version.file_digests(home, [*placed, *code]),
+            derive=self.spec.computed,
+            **block.model_dump(include={"env", "keep", "keep_limit", "timeout", "restart"}),
+            **block.resources.model_dump(exclude={"custom"}),
+        )
+        texts = {**(texts or {}), **{(*AT, "env", name): it for name, it in block.env.items()}}
+        entries: list[tuple[Where, str | bytes, str]] = [(w, it, "") for w, it in texts.items()]
+        entries += [(placed[n], files.resolved(home, n).read_bytes(), n) for n in templates]
+        values = config.values(self.example, folder, 0)
+        filled = fill_once(entries, values, self.spec, verify=self.verify)
+        if not filled.digests:  # derived values cost a worker imports
+            config = replace(config, derive=None)
+        return Configured(config, folder, tuple(needs), filled)
+
+
+@dataclass(frozen=True)
+class Configured:
+    """A config, with its source folder, the files that it needs, and what its templates use."""
+
+    config: EvaluatorConfig
+    folder: Path
+    needs: tuple[Path, ...]
+    filled: Filled
+
+    def simulator(
+        self,
+        evaluator: Evaluator,
+        description: dict[str, Any],
+        digests: dict[str, str],
+        warnings: Iterable[str] = (),
+    ) -> Simulator:
+        """The simulator of an evaluator that has this config, and these further parts."""
+        config, filled = self.config, self.filled
+        digests = version.of_config(config) | digests | filled.digests
+        warnings = (*_env_warnings(config.env), *warnings, *filled.warnings)
+        return Simulator(
+            evaluator, self.folder, self.needs, warnings, description, digests, filled.widths
+        )
+
+
+def _env_warnings(env: Mapping[str, str]) -> list[str]:
+    return [
+        f"There is no shell to expand ${name} in env; write {{{{ ctd.env.{name} }}}}."
+        for name, text in env.items()
+        if re.search(rf"\$\{{?{re.escape(name)}\b", text)
+    ]
