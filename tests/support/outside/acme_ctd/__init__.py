@@ -44,7 +44,11 @@ class Background:
         return ["ls", "/proc"]
 
     def find(self, printed, jobs):
-        return {name: Listed(id, "running") for name, id in jobs.items() if id in printed.split()}
+        return {
+            name: Listed(id, "running", "RUNNING")
+            for name, id in jobs.items()
+            if id in printed.split()
+        }
 
     def cancel_commands(self, ids):
         return [["kill", *ids]]
