@@ -54,7 +54,7 @@ def test_an_evaluator_and_a_scheduler_from_a_file_work_together_on_ray():
     scheduler = {"name": "own.py:Background", "poll": 0.2}
     evaluator = {"plugin": "own.py:Bowl", "scheduler": scheduler}
     table = run(Study(**PROBLEM, evaluator=evaluator), progress=False).evaluations
-    assert list(table["y/f"]) == pytest.approx(list((table["x/x"] - 0.3) ** 2)) and len(table) == 3
+    assert list(table["f"]) == pytest.approx(list((table["x"] - 0.3) ** 2)) and len(table) == 3
 
 
 def test_an_evaluator_is_held_to_the_time_limit_and_to_the_studys_outputs(acme):
