@@ -1,12 +1,12 @@
 """Converge Then Diversify: multi-objective Bayesian optimisation by ask and tell."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ctd import compat
-from ctd.errors import SpaceExhausted, SpecError
+from ctd.errors import PredictionWarning, SpaceExhausted, SpecError
 from ctd.methods.table import DEFAULT_METHOD
 from ctd_names import moved
+from ctd_names.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ctd.analysis.predictions import Estimate
@@ -18,6 +18,7 @@ __all__ = [
     "DEFAULT_METHOD",
     "Estimate",
     "Optimizer",
+    "PredictionWarning",
     "SpaceExhausted",
     "Spec",
     "SpecError",
@@ -25,18 +26,15 @@ __all__ = [
 ]
 
 # Loaded on first use, so that a command that only reads a run does not pay for SciPy.
-_HOMES = {
-    "Estimate": "analysis.predictions",
-    "Optimizer": "optimizer",
-    "Spec": "problem.spec",
-    "Trial": "data.trial",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ctd' has no attribute {name!r}")
-    return getattr(import_module(f"ctd.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "analysis.predictions": ["Estimate"],
+        "data.trial": ["Trial"],
+        "optimizer": ["Optimizer"],
+        "problem.spec": ["Spec"],
+    },
+)
 
 
 moved.serve(compat.MODULES, compat.NAMES, compat.DOCUMENTED)

@@ -1,5 +1,6 @@
 """One decision: a point of the initial design, the method's proposal, or a marked fallback."""
 
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from ctd.data.budget import LEAST_RESULTS
 from ctd.data.locality import neighbourhood
 from ctd.data.state import Fits, SearchState
 from ctd.data.training import TrainingData
-from ctd.errors import NumericalFailure
+from ctd.errors import NumericalFailure, SpaceExhausted
 from ctd.methods.framework import ConvergeThenDiversify, current_stage
 from ctd.methods.modelling import WithModelling
 from ctd.methods.protocol import Method, ModelFree, Proposal
@@ -41,15 +42,26 @@ class Decider:
         Whatever a user's own piece raises is left to reach the user.
         """
         rng = self._generator(number)
-        survivable = (ArithmeticError, np.linalg.LinAlgError) if self.built_in else NumericalFailure
+        # Torch and BoTorch report their numerical troubles as any of these.
+        survivable = (
+            (ArithmeticError, ValueError, RuntimeError) if self.built_in else NumericalFailure
+        )
         try:
             return self._propose(number, data, state, rng), None
-        except survivable as error:
+        except SpaceExhausted:
+            raise
+        except Exception as error:
+            is_botorchs = self.built_in and type(error).__module__.startswith("botorch")
+            if not (isinstance(error, survivable) or is_botorchs):
+                raise
             state.fits = Fits()  # the next fit starts afresh
             two_stages = isinstance(self.method, ConvergeThenDiversify)
             stage = current_stage(data) if two_stages else "search"
             point = data.next_in_design(state, rng)
-            return Proposal(point, stage=stage), f"the model could not be used: {error}"
+            reason = (
+                textwrap.shorten(str(error).partition("\n")[0][:400], 160) or type(error).__name__
+            )
+            return Proposal(point, stage=stage), f"the model could not be used: {reason}"
 
     def _propose(
         self, number: int, data: TrainingData, state: SearchState, rng: np.random.Generator
@@ -59,9 +71,12 @@ class Decider:
         if len(data.x) < LEAST_RESULTS:
             raise NumericalFailure(f"it needs {LEAST_RESULTS} usable results")
         most = most_modelled(data.measured.shape[1])
+        with_torch = True
         if isinstance(self.method, WithModelling):
-            most = min(most, self.method.modelling.most_results)
-        with isolated(self.seed, number):
+            modelling = self.method.modelling
+            most = min(most, modelling.most_results)
+            with_torch = not (self.built_in and getattr(modelling.surrogate, "closed_form", False))
+        with isolated(self.seed, number, with_torch=with_torch):
             proposal = self.method.propose(neighbourhood(data, most, rng), state, rng)
             return self._checked(proposal, data)
 

@@ -30,3 +30,7 @@ class SpaceExhausted(Exception):
 
 class NumericalFailure(ArithmeticError):
     """One of the optimiser's own models cannot be fitted or used. A Sobol point then stands in."""
+
+
+class PredictionWarning(UserWarning):
+    """A prediction or an importance that should not be trusted. The message says why."""

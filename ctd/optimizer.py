@@ -1,22 +1,23 @@
 """Ask for a design, tell its result."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from ctd.analysis import front as answers
 from ctd.analysis.notes import notes
 from ctd.analysis.predictions import Estimate, Predictor
 from ctd.data.budget import LEAST_RESULTS, Budget
-from ctd.data.pareto import nondominated
-from ctd.data.plain import as_json, plain
+from ctd.data.plain import as_json
 from ctd.data.state import SearchState
-from ctd.data.store import TrialStore
+from ctd.data.store import EncodedTrial, TrialStore, with_result
 from ctd.data.training import TrainingData, gather
 from ctd.data.trial import Trial
 from ctd.decision import Decider
-from ctd.errors import SpaceExhausted, SpecError
+from ctd.errors import PredictionWarning, SpaceExhausted, SpecError
 from ctd.methods.protocol import Method
 from ctd.methods.registry import MethodChoice, build_method, is_built_in, is_named, kappa_of
 from ctd.methods.table import DEFAULT_METHOD
@@ -26,6 +27,7 @@ from ctd.problem.digits import short_design
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import ModelChoice, checked_model
 from ctd.surrogate.isolation import isolated
+from ctd.surrogate.partial import completed
 from ctd.upgrade import upgraded_memory
 
 STATE_VERSION = 1
@@ -54,11 +56,14 @@ class Optimizer:
         derived: For each name, a formula of variables, outputs and other derived values.
         errors: For each output, the name of the output that holds its standard error.
         robust: What is asked of designs with tolerances: `"mean"`, or `sigmas` and a `chance`.
+        baseline: Today's design. It is asked for first, unless a trial holds it, and may lie
+            outside the bounds.
 
     Attributes:
         spec: The problem, checked.
         method: The method that proposes designs.
         model: The model that was given, or None for the method's own.
+        baseline: Today's design with its constants added, or None.
         budget: As given.
         seed: As given.
         noisy: As given, but always true where there are standard errors.
@@ -93,9 +98,11 @@ class Optimizer:
         derived: Mapping[str, Any] | None = None,
         errors: Mapping[str, str] | None = None,
         robust: str | Mapping[str, Any] | None = None,
+        baseline: Mapping[str, Any] | None = None,
     ) -> None:
         stated: dict[str, Any] = {"derived": derived, "errors": errors, "robust": robust}
         self.spec = Spec(variables, objectives, constraints, fidelity, **stated)
+        self.baseline, stated["baseline"] = self.spec.baseline(baseline), baseline
         self.model = checked_model(model)
         self.method: Method = build_method(method, self.model)
         self.budget = checks.whole(budget, ("budget",), least=1)
@@ -129,8 +136,12 @@ class Optimizer:
         Raises:
             SpaceExhausted: If no new design is left, or the cost budget pays for none.
         """
-        number, entries, decider = self._store.next_id, self._store.entries, self._decider
+        number, entries, decider = self._store.next_id, self._entries(), self._decider
         self._budget.check(entries)
+        if self.baseline and not answers.find_baseline(
+            self.spec, self.baseline, self._store.trials
+        ):
+            return self._record(Trial(number, dict(self.baseline), "baseline"))
         data, state, fallback = self._training_data(), SearchState.from_json(self._memory), None
         if decider.has_model and len(data.x) > (most := sizes.MAX_RESULTS):
             raise SpaceExhausted(f"a study holds at most {most} results, not {len(data.x)}")
@@ -150,12 +161,23 @@ class Optimizer:
         self._memory: dict[str, Any] = state.to_json()
         return self._record(trial)
 
-    def tell(self, trial: Trial | int, outputs: Mapping[str, Any]) -> Trial:
+    def tell(
+        self,
+        trial: Trial | int,
+        outputs: Mapping[str, Any],
+        *,
+        partial: bool = False,
+        bounds: Mapping[str, str] | None = None,
+    ) -> Trial:
         """Record a result.
 
         Args:
             trial: A pending trial, or its id.
             outputs: What the simulator gave. Outputs that the search does not need are kept too.
+            partial: Whether the simulation was stopped early, so that outputs may be missing. The
+                trial then teaches the models what it has, and is never on the front.
+            bounds: For a partial result, the outputs that are only a `lower` or an `upper` bound
+                on their final value, or merely their value `so far`.
 
         Returns:
             The finished trial, with its derived values among its outputs.
@@ -165,8 +187,7 @@ class Optimizer:
                 number. Nothing is then recorded.
         """
         pending = self._store.pending(trial)
-        outputs = self._checked(pending.point, outputs)
-        return self._record(replace(pending, status="ok", outputs=outputs))
+        return self._record(with_result(pending, self.spec, outputs, partial, bounds))
 
     def fail(self, trial: Trial | int, *, blame_design: bool = True) -> Trial:
         """Record that a design gave no result.
@@ -184,12 +205,21 @@ class Optimizer:
         pending = self._store.pending(trial)
         return self._record(replace(pending, status="failed", blamed=blame_design))
 
-    def add(self, point: Mapping[str, Any], outputs: Mapping[str, Any] | None) -> Trial:
+    def add(
+        self,
+        point: Mapping[str, Any],
+        outputs: Mapping[str, Any] | None,
+        *,
+        partial: bool = False,
+        bounds: Mapping[str, str] | None = None,
+    ) -> Trial:
         """Record a result that was not asked for. It uses no budget.
 
         Args:
             point: The design. It may lie outside the bounds, and is then off the front.
             outputs: Its outputs, or None if it failed.
+            partial: As for `tell`.
+            bounds: As for `tell`.
 
         Returns:
             The new trial, whose stage is `imported`.
@@ -200,9 +230,7 @@ class Optimizer:
         design = self.spec.completed(point)
         trial = Trial(self._store.next_id, design, "imported", status="failed", blamed=True)
         if outputs is not None:
-            trial = replace(
-                trial, status="ok", blamed=False, outputs=self._checked(design, outputs)
-            )
+            trial = with_result(trial, self.spec, outputs, partial, bounds)
         return self._record(trial)
 
     def enqueue(self, point: Mapping[str, Any]) -> Trial:
@@ -251,14 +279,32 @@ class Optimizer:
         Returns:
             The feasible trials that no other such trial dominates, in the order of their ids.
         """
-        trials = [entry.trial for entry in self._store.entries if entry.feasible]
-        data = self._training_data()
-        if data.is_estimated and len(data.x) >= LEAST_RESULTS:
+        if not self._needs_model():
+            return copy.deepcopy(answers.front(self.spec, self._store.trials))
+        with self._predicting() as predictor:
+            return copy.deepcopy(answers.front(self.spec, self._store.trials, predictor))
+
+    def baseline_trial(self) -> Trial | None:
+        """Find the baseline's result, with values of the kind that `front` gives.
+
+        Returns:
+            Its trial, which may be pending or have failed; None if there is none yet.
+        """
+        trial = self.baseline and answers.find_baseline(
+            self.spec, self.baseline, self._store.trials
+        )
+        if trial and trial.status == "ok" and self._needs_model():
             with self._predicting() as predictor:
-                trials = predictor.denoised() if self.noisy else trials
-                trials = predictor.as_built(trials) if data.robustness else trials
-        best = nondominated([self.spec.losses(it.outputs or {}, it.robust) for it in trials])
-        return [copy.deepcopy(trial) for trial, keep in zip(trials, best, strict=True) if keep]
+                shown = (
+                    [it for it in predictor.denoised() if it.id == trial.id]
+                    if self.noisy
+                    else [trial]
+                )
+                shown = (
+                    predictor.as_built(shown, best_only=False) if self.spec.robustness else shown
+                )
+            trial = shown[0] if shown else trial
+        return copy.deepcopy(trial or None)
 
     def predict(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Estimate]:
         """Estimate the noise-free outputs of any designs.
@@ -267,13 +313,36 @@ class Optimizer:
             points: The designs.
 
         Returns:
-            An estimate for each objective, constrained output and derived value.
+            An estimate for each objective, constrained output and derived value. It is NaN where
+            a formula has no value. A `PredictionWarning` tells of each of the designs' `doubts`.
 
         Raises:
             ValueError: If there are under two results, or a design is not one of this problem.
         """
+        designs = [self.spec.completed(point) for point in points]
         with self._predicting() as predictor:
-            return predictor.predict([self.spec.completed(point) for point in points])
+            estimates = predictor.predict(designs)
+            doubts = dict.fromkeys(it for design in designs for it in predictor.doubts(design))
+        for doubt in doubts:
+            warnings.warn(doubt, PredictionWarning, stacklevel=2)
+        return estimates
+
+    def doubts(self, point: Mapping[str, Any] | None = None) -> list[str]:
+        """Say why predictions, importance and robust values should not be trusted.
+
+        Args:
+            point: A design, for the doubts about a prediction there too.
+
+        Returns:
+            The reasons, in plain words; none if the model foresees results that are left out.
+
+        Raises:
+            ValueError: If there are under two results.
+        """
+        with self._predicting() as predictor:
+            own = [] if point is None else predictor.doubts(self.spec.completed(point))
+            poor = ", ".join(predictor.poorly_predicted)
+        return own + [f"The model explains under half of the variation of {poor}."] * bool(poor)
 
     def leave_one_out(self) -> dict[str, Estimate]:
         """Predict each successful trial from the others, which shows how good the model is.
@@ -292,7 +361,8 @@ class Optimizer:
         """Estimate how much each variable matters.
 
         Returns:
-            For each objective, each variable's share of its variation. The shares sum to 1.
+            For each objective and constrained output, each variable's share of its variation over
+            the valid designs. The shares sum to 1. `doubts` says how far to trust them.
 
         Raises:
             ValueError: If there are under two results.
@@ -300,13 +370,25 @@ class Optimizer:
         with self._predicting() as predictor:
             return predictor.importance()
 
-    def notes(self) -> list[str]:
+    def notes(self, *, fit: bool = True) -> list[str]:
         """Say what the user should know about the search so far.
+
+        Args:
+            fit: Whether a model may be fitted, to see if noise or tolerances empty the front.
 
         Returns:
             The warnings that hold now, in plain words.
         """
-        return notes(self.spec, self._budget, self._training_data(), self._store.trials)
+        data, trials = self._training_data(), self._store.trials
+        found = notes(self.spec, self._budget, data, trials, self.kappa)
+        has_ended = any(trial.status in ("ok", "stopped", "failed") for trial in trials)
+        if fit and has_ended and not any("No feasible" in it for it in found) and not self.front():
+            found.append(
+                f"The front is empty. {answers.why_empty(self.spec, trials, noisy=self.noisy)}"
+            )
+        if fit and self.spec.robustness and self._needs_model():
+            found += [f"The robust values are uncertain. {it}" for it in self.doubts()]
+        return found
 
     def memory(self) -> dict[str, Any]:
         """Save what the method carries from one decision to the next.
@@ -325,6 +407,7 @@ class Optimizer:
         """
         self._store = TrialStore(self.spec, trials)
         self._memory = upgraded_memory(copy.deepcopy(dict(memory or {})))
+        self._completed: list[EncodedTrial] | None = None
         self._data: TrainingData | None = None
         self._predictor: Predictor | None = None
 
@@ -380,9 +463,21 @@ class Optimizer:
     def _decider(self) -> Decider:
         return Decider(self.method, self.seed, self._built_in)
 
+    def _entries(self) -> list[EncodedTrial]:
+        if self._completed is None:
+            self._completed = self._store.entries
+            if any(entry.trial.status == "stopped" for entry in self._completed):
+                with isolated(with_torch=False):
+                    self._completed = completed(self._completed, self.spec, noisy=self.noisy)
+        return self._completed
+
+    def _needs_model(self) -> bool:
+        data = self._training_data()
+        return data.is_estimated and len(data.x) >= LEAST_RESULTS
+
     def _training_data(self) -> TrainingData:
         if self._data is None:
-            entries = self._store.entries
+            entries = self._entries()
             self._data = gather(
                 entries, self.spec, self._design, noisy=self.noisy,
                 progress=self._budget.progress(entries),
@@ -392,20 +487,12 @@ class Optimizer:
 
     @contextmanager
     def _predicting(self) -> Iterator[Predictor]:
-        with isolated(self.seed):
+        with isolated(self.seed, with_torch=self.model is not None):
             if self._predictor is None:
-                data, trials = self._training_data(), self._store.trials
-                self._predictor = Predictor(self.spec, data, trials, self.model)
+                data = self._training_data()
+                self._predictor = Predictor(self.spec, data, self._entries(), self.model)
             yield self._predictor
 
     def _record(self, trial: Trial) -> Trial:
-        self._data = self._predictor = None
+        self._completed = self._data = self._predictor = None
         return self._store.put(trial)
-
-    def _checked(self, point: Mapping[str, Any], outputs: Mapping[str, Any]) -> dict[str, Any]:
-        if not isinstance(outputs, Mapping):
-            raise ValueError(f"expected a dict of {self.spec.required_outputs}, got {outputs!r}")
-        values = {name: plain(value) for name, value in outputs.items()}
-        if fault := self.spec.fault(values) or self.spec.derived_fault(point, values):
-            raise ValueError(fault)
-        return values

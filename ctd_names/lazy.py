@@ -1,12 +1,12 @@
 """Lets a package offer names without importing their modules before they are asked for."""
 
 import importlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 
-def on_first_use(package: str, **names: Collection[str]) -> Callable[[str], Any]:
-    """The package's `__getattr__`. Each keyword is one of its modules, with the names in it."""
+def on_first_use(package: str, names: Mapping[str, Collection[str]]) -> Callable[[str], Any]:
+    """The package's `__getattr__`. `names` has, for each of its modules, the names in it."""
 
     def find(name: str) -> Any:
         for module, offered in names.items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctd.arrays import Array
+from ctd.arrays import Array, Mask
 from ctd.data.training import TrainingData
 from ctd.problem.sampling import unseen
 from ctd.surrogate.protocol import Posterior
@@ -18,8 +18,21 @@ def cheapest(point: Array, data: TrainingData) -> Array:
         return point
     dial, column = data.space.fidelity
     lowest = np.where(np.arange(len(point)) == column, 0.0, point)
-    new = unseen(data.space, lowest[None], data.taken)[0]
-    return lowest if new and dial.costs[0] <= data.spare_cost else point
+    return lowest if _may_run(lowest[None], data)[0] and dial.costs[0] <= data.spare_cost else point
+
+
+def _may_run(points: Array, data: TrainingData) -> Mask:
+    """Which cheap runs are new, keep the rules, and lie nearer a success than a cheap crash."""
+    allowed = unseen(data.space, points, data.taken) & data.space.obeys(points)
+    if data.space.fidelity and data.crashed_cheaply is not None:
+        column = data.space.fidelity[1]
+        for at, point in enumerate(points):
+            crash, success = (
+                np.linalg.norm(known[known[:, column] == point[column]] - point, axis=1)
+                for known in (data.crashed_cheaply, data.x)
+            )
+            allowed[at] &= not len(crash) or success.min(initial=np.inf) < crash.min()
+    return allowed
 
 
 def cheapest_worthwhile(point: Array, posteriors: list[Posterior], data: TrainingData) -> Array:
@@ -39,6 +52,6 @@ def cheapest_worthwhile(point: Array, posteriors: list[Posterior], data: Trainin
         (removed / costs > _WORTH * removed[-1] / costs[-1])
         & (costs <= data.spare_cost)
         & (costs < costs[-1])
-        & unseen(data.space, ladder, data.taken)
+        & _may_run(ladder, data)
     )
     return ladder[np.argmax(useful * removed / costs)] if useful.any() else point

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from ctd.acquisition.edges import Limits, ascend_along_edges
 from ctd.acquisition.protocol import Acquisition
 from ctd.arrays import Array, Mask
 from ctd.errors import NumericalFailure
 from ctd.problem.design import Design
-from ctd.problem.projection import branch_at, movable, repair, slopes
+from ctd.problem.projection import movable, repair
 from ctd.problem.sampling import uniform_with_bounds, unseen
 from ctd.problem.space import Space
 
 _ALL_AT_ONCE = 2048  # a listed space up to this size is simply scored whole
 _NUDGES = (0.01, 0.05, 0.2)
 _DISCRETE_MOVES = 8
+_UNSOUND = 1e6  # the loss of a point at which the acquisition function is not finite
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Region:
     design: Design
     taken: Array
     anchors: Array
+    limits: Limits | None = None
 
     @property
     def space(self) -> Space:
@@ -37,11 +40,17 @@ Maximise = Callable[[Acquisition, Region, np.random.Generator], tuple[Array, flo
 
 @dataclass(frozen=True)
 class Maximiser:
-    """Scores `samples` points, then refines the best in `rounds` of (starts, L-BFGS-B steps)."""
+    """Scores `samples` points, then refines the best in `rounds` of (starts, L-BFGS-B steps).
+
+    For each of the `margins`, in standard deviations, it also climbs along the modelled limits:
+    first from the best point so far, and then from the anchors.
+    """
 
     samples: int = 512
     near_share: float = 0.0
     rounds: tuple[tuple[int, int], ...] = ((10, 30), (2, 60))
+    margins: tuple[float, ...] = ()
+    edge_steps: int = 25
 
     def __call__(
         self, acquisition: Acquisition, region: Region, rng: np.random.Generator
@@ -52,9 +61,15 @@ class Maximiser:
         points, values = _ranked(acquisition, points)
         if not exhaustive:
             best = points
+            follows_limits = bool(region.limits and self.margins)
             for starts, steps in self.rounds:
+                steps = steps // 2 if follows_limits else steps  # the rest would stall at an edge
                 best = _refine(acquisition, space, best[:starts], space.ordered, steps)
                 best, scores = _ranked(acquisition, np.vstack([best, points[:1]]))
+                points, values = np.vstack([best, points]), np.r_[scores, values]
+            if region.limits and follows_limits:
+                along = self._along_limits(region, region.limits, best[0], rng)
+                best, scores = _ranked(acquisition, np.vstack([along, best[:1]]))
                 points, values = np.vstack([best, points]), np.r_[scores, values]
             if not space.continuous.all():
                 best, scores = _climb(acquisition, space, best[0], self.rounds[-1][1])
@@ -65,6 +80,24 @@ class Maximiser:
                 return points[new[0]], float(values[new[0]])
         point = region.design.next(0, region.taken, rng)[0]
         return point, float(acquisition.values(point[None])[0])
+
+    def _along_limits(
+        self, region: Region, limits: Limits, best: Array, rng: np.random.Generator
+    ) -> Array:
+        space, found = region.space, np.empty((0, len(best)))
+        others = rng.choice(region.anchors, (len(self.margins) - 1) * bool(len(region.anchors)))
+        for start, margin in zip(
+            repair(space, np.array([best, *others])), self.margins, strict=False
+        ):
+            # Whole numbers move as real ones first. Once they are rounded, the rest settle again.
+            point = start[None]
+            for columns in (space.ordered, space.continuous)[: 1 + space.has_steps]:
+                if len(point) and (free := movable(space, point, columns)[0]).any():
+                    climb = (free, self.edge_steps, limits.posterior, margin)
+                    point = ascend_along_edges(limits.gain, space, point[0], *climb)[None]
+                    point = repair(space, point)
+            found = np.vstack([found, point])
+        return found
 
     def candidates(self, region: Region, rng: np.random.Generator) -> Array:
         """Valid points: some from anywhere, the others changes of the anchors, small and large."""
@@ -96,7 +129,7 @@ def _around(space: Space, centres: Array, rng: np.random.Generator) -> Array:
 
 
 def _ranked(acquisition: Acquisition, points: Array) -> tuple[Array, Array]:
-    values = acquisition.values(points)
+    values = np.nan_to_num(acquisition.values(points), nan=-np.inf, neginf=-np.inf)
     if not np.isfinite(values).any():
         raise NumericalFailure("the acquisition function is not finite anywhere")
     order = np.argsort(-values, kind="stable")
@@ -112,8 +145,7 @@ def _refine(acquisition: Acquisition, space: Space, starts: Array, free: Mask, s
     if space.rules:
         # At most two, because SLSQP cannot take its starts together.
         for at in np.flatnonzero(~space.obeys(space.snap(points)) & moving.any(1))[:2]:
-            branch = branch_at(space, starts[at])
-            points[at] = _ascend_within_rules(acquisition, branch, starts[at], moving[at], steps)
+            points[at] = ascend_along_edges(acquisition, space, starts[at], moving[at], steps)
     return repair(space, points)
 
 
@@ -122,9 +154,13 @@ def _ascend(acquisition: Acquisition, starts: Array, free: Mask, steps: int) -> 
     points = starts.copy()
 
     def loss(flat: Array) -> tuple[float, Array]:
-        points[free] = flat
+        points[free] = np.where(np.isfinite(flat), flat, origin)
         values, gradient = acquisition.with_gradient(points)
-        return -values.sum(), -gradient[free]
+        # A start that is not finite drops out alone, and takes no other with it.
+        sound = np.isfinite(values) & np.isfinite(gradient).all(1)
+        return -values[sound].sum() + _UNSOUND * (~sound).sum(), -np.where(
+            sound[:, None], gradient, 0
+        )[free]
 
     origin = starts[free]
     result = minimize(
@@ -133,39 +169,6 @@ def _ascend(acquisition: Acquisition, starts: Array, free: Mask, steps: int) -> 
     )  # fmt: skip
     points[free] = np.where(np.isfinite(result.x), result.x, origin)
     return points
-
-
-def _ascend_within_rules(
-    acquisition: Acquisition, space: Space, start: Array, free: Mask, steps: int
-) -> Array:
-    def placed(columns: Array) -> Array:
-        point = start.copy()
-        point[free] = columns.clip(0, 1)
-        return point[None]
-
-    def loss(columns: Array) -> tuple[float, Array]:
-        values, gradient = acquisition.with_gradient(placed(columns))
-        return -values[0], -gradient[0, free]
-
-    norms = np.linalg.norm(slopes(space, start[None], free)[1][0], axis=1)
-    equal = np.array([rule.is_equality for rule in space.rules])
-
-    def constraint(kind: str, rows: Mask) -> dict[str, object]:
-        return {
-            "type": kind,
-            "fun": lambda c: -space.differences(placed(c))[0, rows] / norms[rows],
-            "jac": lambda c: (
-                -slopes(space, placed(c), free)[1][0][rows][:, free] / norms[rows, None]
-            ),
-        }
-
-    groups = (("eq", equal & (norms > 0)), ("ineq", ~equal & (norms > 0)))
-    result = minimize(
-        loss, start[free], jac=True, method="SLSQP", bounds=Bounds(0, 1),
-        constraints=[constraint(kind, rows) for kind, rows in groups if rows.any()],
-        options={"maxiter": steps, "ftol": 1e-4},
-    )  # fmt: skip
-    return placed(result.x)[0] if np.isfinite(result.x).all() else start
 
 
 def _climb(acquisition: Acquisition, space: Space, point: Array, steps: int) -> tuple[Array, Array]:

@@ -2,30 +2,38 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
+from ctd.analysis.importance import total_effects
 from ctd.analysis.robust import as_built
 from ctd.arrays import Array, Index
 from ctd.data.budget import LEAST_RESULTS
+from ctd.data.store import EncodedTrial
 from ctd.data.training import TrainingData
 from ctd.data.trial import Trial
+from ctd.problem.checks import measured
 from ctd.problem.expressions import Node, tree
-from ctd.problem.expressions.conditions import comparisons, excess_of
+from ctd.problem.expressions.arithmetic import value
+from ctd.problem.penalties import tamed
 from ctd.problem.sizes import most_modelled
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed.formulas import Composed
+from ctd.surrogate.crashes import fit_crashes
 from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.forms import DETERMINISTIC, NOISY
-from ctd.surrogate.protocol import Observations
+from ctd.surrogate.protocol import Observations, Posterior
 from ctd.surrogate.warps import LongTail
 
-_IMPORTANCE_POINTS = 512
+_EXPLAINED_BY_NOISE = 4.0  # standard deviations
+_TRUSTED = 0.5  # the least share of an output's variance that left-out predictions must explain
 _SLAB = 256
-_DEFAULT = GaussianProcess(priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail())
+_DEFAULT = GaussianProcess(
+    priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True, closed_form=True
+)
 
 
 @dataclass(frozen=True)
@@ -45,23 +53,28 @@ class Predictor:
     """A model of the outputs themselves, fitted afresh, so that looking never moves the search."""
 
     def __init__(
-        self, spec: Spec, data: TrainingData, trials: Sequence[Trial], model: ModelChoice | None
+        self,
+        spec: Spec,
+        data: TrainingData,
+        entries: Sequence[EncodedTrial],
+        model: ModelChoice | None,
     ) -> None:
         if len(data.x) < LEAST_RESULTS:
             raise ValueError(f"the model needs {LEAST_RESULTS} results, and has {len(data.x)}")
-        self._spec = spec
-        self._succeeded = [trial for trial in trials if trial.status == "ok"]
-        by_id = {trial.id: trial for trial in self._succeeded}
-        self._trials = [by_id[number] for number in data.ids]
-        self._x = data.x
-        observations = _observations(spec, data, self._trials)
+        self._spec, self._data, self.noisy = spec, data, data.noisy
+        self._succeeded = [it.trial for it in entries if it.trial.status == "ok"]
+        by_id = {it.trial.id: it for it in entries}
+        self._entries = [by_id[number] for number in data.ids]
+        self._trials, self._x = [it.trial for it in self._entries], data.x
+        self._modelled = _modelled(spec, self._entries)
+        observations = _observations(spec, data, self._entries, self._modelled, model is None)
         self._rows = _evenly(len(data.x), most_modelled(observations.y.shape[1]))
         self._observations = observations.rows(self._rows)
-        surrogate = _DEFAULT if model is None else BoTorchSurrogate(model)
-        self._model = surrogate.fit(self._observations, None, np.random.default_rng(0))[0]
-        self._names = _predicted(spec)
+        self._surrogate = _DEFAULT if model is None else BoTorchSurrogate(model)
+        self._model = self._fitted(self._observations)
+        self._names = _predicted(spec, self._modelled)
         self._posterior = self._model
-        if self._names != _modelled(spec):
+        if self._names != self._modelled:
             self._posterior = self._composed([spec.formula(name) for name in self._names])
 
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, Estimate]:
@@ -72,54 +85,138 @@ class Predictor:
             row[:] = point
         return self._by_name(*self._at(points))
 
+    def doubts(self, design: Mapping[str, Any]) -> list[str]:
+        """The reasons not to trust a prediction that lie in its design."""
+        space, found = self._spec.space, []
+        point = space.encode(design)
+        assert point is not None
+        if beyond := [
+            v.name for v, at in space.blocks if ((point[at] < -1e-9) | (point[at] > 1 + 1e-9)).any()
+        ]:
+            found.append(
+                f"The design lies outside the bounds of {', '.join(beyond)}, so the model guesses."
+            )
+        if broken := [rule.text for rule in space.rules if not rule.holds(design)]:
+            found.append(
+                f"The design breaks the rule `{broken[0]}`, so none like it was simulated."
+            )
+        if self._crashes and self._crashes.mean(point[None])[0, 0] > 0:
+            found.append("The designs near this one failed or were stopped, so the model guesses.")
+        return found
+
+    @cached_property
+    def poorly_predicted(self) -> list[str]:
+        """The outputs whose results the model does not foresee when they are left out."""
+        whole = [self._trials[row].status == "ok" for row in self._rows]
+        y, mean = self._observations.y[whole], self._model.left_out()[0][whole]
+        unit = np.maximum(np.abs(y).max(0, initial=0), 1e-300)
+        poor = (((y - mean) / unit) ** 2).mean(0) > (1 - _TRUSTED) * (y / unit).var(0) + 1e-20
+        return [name for name, is_poor in zip(self._modelled, poor, strict=False) if is_poor]
+
     def denoised(self) -> list[Trial]:
-        """The trials that the model holds feasible, with its means in place of their draws."""
+        """The successful trials, with the model's means in place of their draws.
+
+        A mean stays within what noise can explain of its measurement. A flag, a code or a count
+        that a constraint tests is left as it was measured, and so is a value such as 1e20.
+        """
         spec, estimates, trials = self._spec, self._by_name(*self._at(self._x)), []
-        uncertain = [name for name in self._names if spec.scope.outputs_behind([name])]
+        names = self._modelled
+        seen = np.array(
+            [[(it.outputs or {})[name] for name in names] for it in self._trials], float
+        )
+        exact = (tamed(seen) != seen) | [self._is_discrete(name) for name in names]
+        room = np.where(exact, 0.0, self._explained_by_noise(seen))
+        means = np.array([estimates[name].mean for name in names]).reshape(seen.shape[::-1]).T
+        means = np.clip(means, seen - room, seen + room)
         for row, trial in enumerate(self._trials):
-            means = {name: estimates[name].mean[row].item() for name in _modelled(spec)}
-            outputs = spec.extended(trial.point, {**(trial.outputs or {}), **means}, spec.errors)
-            if spec.counts(trial.point, outputs):
+            if trial.status == "ok":
+                own = {
+                    n: it
+                    for n, it, kept in zip(names, means[row].tolist(), exact[row], strict=True)
+                    if not kept
+                }
+                outputs = spec.extended(trial.point, {**(trial.outputs or {}), **own}, spec.errors)
+                uncertain = (n for n in self._names if own.keys() & {n, *spec.formula(n).names})
                 sds = {name: estimates[name].sd[row].item() for name in uncertain}
                 trials.append(replace(trial, outputs=outputs, uncertainty=sds))
         return trials
 
-    def as_built(self, trials: Sequence[Trial]) -> list[Trial]:
+    def as_built(self, trials: Sequence[Trial], *, best_only: bool = True) -> list[Trial]:
         """Of feasible trials, the best as built, with their robust values."""
         spec, rows = self._spec, {trial.id: row for row, trial in enumerate(self._trials)}
         trials = [trial for trial in trials if trial.id in rows]
         losses = self._composed([each.loss_of(spec.formula(each.name)) for each in spec.objectives])
-        excesses = [excess_of(node) for limit in spec.limits for node in comparisons(limit.tree)]
         x = self._x[[rows[trial.id] for trial in trials]]
-        return as_built(spec, trials, x, losses, self._composed(excesses) if excesses else None)
+        return as_built(
+            spec, trials, x, losses, self._comparisons, self._crashes, best_only=best_only
+        )
 
     def leave_one_out(self) -> dict[str, Estimate]:
-        ids = [self._trials[row].id for row in self._rows]
-        modelled = np.isin([trial.id for trial in self._succeeded], ids)
-        mean, sd = np.full((2, len(modelled), len(self._names)), np.nan)
-        mean[modelled], sd[modelled] = self._posterior.left_out()
+        """Each successful trial, predicted from the others."""
+        ids, succeeded = (
+            [self._trials[row].id for row in self._rows],
+            [it.id for it in self._succeeded],
+        )
+        mean, sd = np.full((2, len(succeeded), len(self._names)), np.nan)
+        left_out = (part[np.isin(ids, succeeded)] for part in self._posterior.left_out())
+        mean[np.isin(succeeded, ids)], sd[np.isin(succeeded, ids)] = left_out
         return self._by_name(mean, sd)
 
     def importance(self) -> dict[str, dict[str, float]]:
-        """Total-effect Sobol indices of the posterior mean (Jansen's estimator), summing to 1."""
-        space = self._spec.space
-        pairs = qmc.Sobol(2 * space.dimension, rng=0).random(_IMPORTANCE_POINTS)
-        base, other = map(space.spread, np.hsplit(pairs, 2))
-        centre, effects = self._posterior.mean(base), {}
-        for variable, columns in space.blocks:
-            if variable.size > 1:
-                mixed = base.copy()
-                mixed[:, columns] = other[:, columns]
-                change = (self._posterior.mean(mixed) - centre) / self._posterior.scale
-                effects[variable.name] = (change**2).mean(0)
-        totals = np.maximum(np.sum(list(effects.values()), 0), 1e-300)
+        """Each variable's share in each objective and each constrained output."""
+        effects = total_effects(self._spec.space, self._posterior.mean)
         return {
-            objective.name: {name: float(effect[j] / totals[j]) for name, effect in effects.items()}
-            for j, objective in enumerate(self._spec.objectives)
+            output: {name: float(shares[j]) for name, shares in effects.items()}
+            for j, output in enumerate(self._spec.searched)
         }
 
+    def _is_discrete(self, name: str) -> bool:
+        is_tested = any(name in limit.names for limit in self._spec.limits)
+        return is_tested and all(
+            float((it.outputs or {})[name]).is_integer() for it in self._succeeded
+        )
+
+    def _explained_by_noise(self, seen: Array) -> Array:
+        """How far (n, k) each measurement may be from the truth."""
+        if not seen.size:
+            return seen
+        slabs = np.split(self._x, range(_SLAB // 4, len(seen), _SLAB // 4))
+        noise = np.vstack([self._noise(points) for points in slabs])
+        # One noise level is fitted to all results, and can be far too large for the small ones.
+        levels = np.quantile(seen, np.linspace(0, 1, min(len(seen), 101)), axis=0, method="nearest")
+        noise = np.minimum(
+            noise, np.quantile(np.abs(seen[:, None] - levels), 0.25, axis=1, method="higher")
+        )
+        stated = [self._spec.standard_errors(it.outputs or {}) for it in self._trials]
+        errors = np.array([[each.get(name, np.nan) for name in self._modelled] for each in stated])
+        return _EXPLAINED_BY_NOISE * np.where(np.isnan(errors), noise, errors)
+
+    def _noise(self, points: Array) -> Array:
+        """The fitted noise (q, k) in the outputs' units, which a warp makes differ by point."""
+        covariance, noise = self._model.covariance(points)
+        latent = np.maximum(np.einsum("kii->ik", covariance), 1e-12)
+        return np.abs(self._model.predict(points)[1][:, :, 0]) * np.sqrt(noise / latent)
+
+    @cached_property
+    def _comparisons(self) -> Posterior | None:
+        """The constraints as the search models them, which suits flags too."""
+        data = self._data.rows(self._rows)
+        if not data.structure.comparisons:
+            return None
+        parts = [self._fitted(it) for it in (data.outputs(), data.excesses()) if it]
+        return Composed.of(parts, data.structure.comparisons, data.space, data.x, data.measured)
+
+    @cached_property
+    def _crashes(self) -> Posterior | None:
+        data = replace(self._data.rows(self._rows), pending=self._x[:0])
+        data = replace(data, crashed=data.crashed[-len(self._rows) - _SLAB :])
+        return fit_crashes(data, None, np.random.default_rng(0))[0] if len(data.crashed) else None
+
+    def _fitted(self, observations: Observations) -> Posterior:
+        return self._surrogate.fit(observations, None, np.random.default_rng(0))[0]
+
     def _composed(self, formulas: Sequence[Node]) -> Composed:
-        columns = {key: tree.name(at) for at, key in enumerate(_modelled(self._spec))}
+        columns = {key: tree.name(at) for at, key in enumerate(self._modelled)}
         formulas = [formula.replacing(columns) for formula in formulas]
         fitted = self._observations
         return Composed.of([self._model], formulas, self._spec.space, fitted.x, fitted.y)
@@ -131,9 +228,15 @@ class Predictor:
             means, sds, _ = self._posterior.predict(points[rows])
             mean[rows], sd[rows] = means[:, :, 0], sds[:, :, 0]
             if self._posterior is not self._model:  # each formula of the outputs' means
-                mean[rows] = self._posterior.mean(points[rows])
+                columns = zip(self._modelled, self._model.mean(points[rows]).T, strict=False)
+                values = self._spec.space.relaxed(points[rows]) | dict(columns)
+                for j, name in enumerate(self._names):
+                    mean[rows, j] = value(self._spec.formula(name), values)
         computed = [not self._spec.scope.outputs_behind([name]) for name in self._names]
-        return mean, np.where(computed, 0.0, sd)
+        defined = np.isfinite(mean)
+        return np.where(defined, mean, np.nan), np.where(
+            defined, np.where(computed, 0.0, sd), np.nan
+        )
 
     def _by_name(self, mean: Array, sd: Array) -> dict[str, Estimate]:
         return {name: Estimate(mean[:, j], sd[:, j]) for j, name in enumerate(self._names)}
@@ -143,27 +246,45 @@ def _evenly(count: int, most: int) -> Index:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
-def _modelled(spec: Spec) -> tuple[str, ...]:
-    """The outputs, and the derived values that have a standard error of their own."""
+def _modelled(spec: Spec, entries: Sequence[EncodedTrial]) -> tuple[str, ...]:
+    """The outputs that every result has, and the derived values with a standard error."""
     own = (name for name in spec.searched if name in spec.errors)
-    return tuple(dict.fromkeys([*spec.required_outputs, *own]))
+    names = dict.fromkeys([*spec.required_outputs, *own])
+    return tuple(
+        n
+        for n in names
+        if all(measured((it.trial.outputs or {}).get(n)) is not None for it in entries)
+    )
 
 
-def _predicted(spec: Spec) -> tuple[str, ...]:
-    """The objectives first."""
-    known = {*_modelled(spec), *spec.variable_names}
+def _predicted(spec: Spec, modelled: Sequence[str]) -> tuple[str, ...]:
+    """The names that are predicted, the objectives first."""
+    known = {*modelled, *spec.variable_names}
     derived = (name for name in spec.scope.formulas if set(spec.formula(name).names) <= known)
     shown = (name for name in derived if name not in spec.errors.values())
-    return tuple(dict.fromkeys([*spec.searched, *_modelled(spec), *shown]))
+    return tuple(dict.fromkeys([*spec.searched, *modelled, *shown]))
 
 
-def _observations(spec: Spec, data: TrainingData, trials: Sequence[Trial]) -> Observations:
-    names, results = _modelled(spec), [trial.outputs or {} for trial in trials]
+def _observations(
+    spec: Spec,
+    data: TrainingData,
+    entries: Sequence[EncodedTrial],
+    names: Sequence[str],
+    doubt_guesses: bool,
+) -> Observations:
+    """The results. With `doubt_guesses`, a partial one's stand-ins count only as far as known."""
     if not names:  # everything is computed, but there is always a model
         return data.outputs()
+    results = [entry.trial.outputs or {} for entry in entries]
     y = np.array([[outputs[name] for name in names] for outputs in results], float)
-    errors = None
-    if spec.errors:
-        known = map(spec.standard_errors, results)
-        errors = np.array([[each.get(name, np.nan) for name in names] for each in known])
-    return Observations(data.x, y, noisy=data.noisy, errors=errors)
+    objectives = {name for each in spec.objectives for name in spec.formula(each.name).names}
+    y = np.where([name in objectives for name in names], y, tamed(y))
+    known = [spec.standard_errors(outputs) for outputs in results]
+    if doubt_guesses:
+        known = [own | dict(it.guessed or {}) for own, it in zip(known, entries, strict=True)]
+    errors = np.array([[each.get(name, np.nan) for name in names] for each in known])
+    errors = np.where(np.isinf(errors), 1e3 * np.ptp(y, axis=0), errors)
+    return Observations(
+        data.x, y, noisy=data.noisy, errors=errors if any(known) else None,
+        log_ratios=spec.space.log_ratios,
+    )  # fmt: skip

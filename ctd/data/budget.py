@@ -68,7 +68,9 @@ class Budget:
 
     def is_starting(self, entries: Sequence[EncodedTrial]) -> bool:
         """Whether the next design belongs to the initial design."""
-        if any(entry.trial.stage not in ("initial", "imported", "manual") for entry in entries):
+        if any(
+            it.trial.stage not in ("initial", "imported", "baseline", "manual") for it in entries
+        ):
             return False
         results = sum(entry.values is not None for entry in entries)
         imported = sum(e.trial.stage != "initial" and e.values is not None for e in entries)

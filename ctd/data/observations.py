@@ -19,6 +19,7 @@ class Observations:
     sign_only: bool = False  # whether predictions may be on any scale that keeps the sign of y
     errors: Array | None = None  # (n, k): the standard error of each result, NaN where unknown
     total: int = 0  # how many results the study has, if these are only some of them
+    log_ratios: Array | None = None  # (d,): `Space.log_ratios`
 
     @property
     def known_errors(self) -> Array:

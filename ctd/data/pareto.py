@@ -9,12 +9,30 @@ from numpy.typing import ArrayLike
 from ctd.arrays import Array, Mask
 from ctd.problem.objectives import REFERENCE_MARGIN
 
+ROUND_OFF = 2e-14  # about a hundred units in the last place
+
+
+def tied(values: Array) -> Array:
+    """The values, with those of a column that differ only by round-off made equal."""
+    order = np.argsort(values, 0)
+    rising = np.take_along_axis(values, order, 0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(rising, axis=0, prepend=np.nan)
+        close = (steps <= ROUND_OFF * np.abs(rising)) & np.isfinite(steps)
+    if not steps[close].any():
+        return values
+    first = np.maximum.accumulate(np.where(close, 0, np.arange(len(values))[:, None]))
+    found = np.empty_like(values)
+    np.put_along_axis(found, order, np.take_along_axis(rising, first, 0), 0)
+    return found
+
 
 def nondominated(values: ArrayLike) -> Mask:
-    """Which rows no other row dominates. Equal rows are all kept."""
+    """Which rows no other row dominates. Values within round-off tie, and equal rows all stay."""
     rows = np.asarray(values, float)
     if len(rows) == 0:
         return np.zeros(0, bool)
+    rows = tied(rows)
     if rows.shape[1] == 1:
         return rows[:, 0] == rows.min()
     return moocore.is_nondominated(rows, keep_weakly=True)

@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
+
 
 @runtime_checkable
 class _ArrayLike(Protocol):
@@ -16,6 +18,8 @@ def plain(value: Any) -> Any:
     if not isinstance(value, _ArrayLike):
         return value
     array: Any = value
+    if np.ma.is_masked(array):  # its `item` would be 0
+        array = np.ma.filled(array.astype(float), np.nan)
     return array.item() if math.prod(array.shape) == 1 else array.tolist()
 
 

@@ -15,15 +15,19 @@ class Fit:
     refitted: int = 0  # the number of results at the last fit
     restarted: int = 0  # and at the last fit from scratch
     mirrored: tuple[int, ...] = ()  # the outputs whose long tail is on the good side
+    powers: tuple[float, ...] = ()  # to which each output's model takes the positive variables
+    extents: tuple[tuple[float, ...], ...] = ()  # each output's (min, max), which λ is relative to
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Fit":
-        parameters, warps = tuple(map(tuple, data["parameters"])), tuple(data["warps"])
-        return cls(parameters, warps, data["refitted"], data["restarted"], tuple(data["mirrored"]))
+        return cls(**{key: _nested(tuple, value) for key, value in data.items()})
 
     def to_json(self) -> dict[str, Any]:
-        lists = {"parameters": [*map(list, self.parameters)], "warps": list(self.warps)}
-        return asdict(self) | lists | {"mirrored": list(self.mirrored)}
+        return {key: _nested(list, value) for key, value in asdict(self).items()}
+
+
+def _nested(kind: type, value: Any) -> Any:
+    return kind(_nested(kind, it) for it in value) if isinstance(value, list | tuple) else value
 
 
 @dataclass

@@ -1,12 +1,14 @@
 """The trials of a search, each translated once into the optimiser's terms."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ctd.arrays import Array
+from ctd.data.plain import plain
 from ctd.data.trial import Trial
 from ctd.problem.spec import Spec
 
@@ -21,6 +23,8 @@ class EncodedTrial:
     allowed: bool
     feasible: bool
     errors: Array | None = None  # of the columns, if the problem has standard errors
+    meets_limits: bool = False
+    guessed: Mapping[str, float] | None = None  # of a partial result: stand-ins, and their errors
 
     @classmethod
     def of(cls, trial: Trial, spec: Spec) -> "EncodedTrial":
@@ -34,8 +38,35 @@ class EncodedTrial:
         measured = spec.structure.measured(outputs | spec.space.canonical(trial.point))
         values = np.concatenate([spec.minimised(outputs), excesses, measured])
         errors = spec.structure.errors(spec.standard_errors(outputs)) if spec.errors else None
-        feasible = allowed and spec.meets_limits(trial.point, outputs)
-        return cls(trial, x, values, allowed, feasible, errors)
+        meets_limits = spec.meets_limits(trial.point, outputs)
+        return cls(trial, x, values, allowed, allowed and meets_limits, errors, meets_limits)
+
+
+def with_result(
+    trial: Trial,
+    spec: Spec,
+    outputs: Mapping[str, Any],
+    partial: bool,
+    bounds: Mapping[str, str] | None,
+) -> Trial:
+    """The trial with these outputs. Raises ValueError if the search could not use them."""
+    if not isinstance(outputs, Mapping):
+        raise ValueError(f"expected a dict of {spec.required_outputs}, got {outputs!r}")
+    values = {name: plain(value) for name, value in outputs.items()}
+    if not (partial or bounds):
+        if fault := spec.fault(values) or spec.derived_fault(trial.point, values):
+            raise ValueError(fault)
+        return replace(trial, status="ok", blamed=False, outputs=values)
+    if fault := spec.fault(dict.fromkeys(spec.required_outputs, 0.0) | values):
+        raise ValueError(f"{fault}; leave out of a partial result what it does not have")
+    for name, kind in (bounds or {}).items():
+        if name not in values or kind not in ("lower", "upper", "so far"):
+            raise ValueError(
+                f"a bound is of a given output, and 'lower', 'upper' or 'so far': {name}: {kind!r}"
+            )
+    return replace(
+        trial, status="stopped", blamed=False, outputs=values, bounds=dict(bounds or {}) or None
+    )
 
 
 class TrialStore:

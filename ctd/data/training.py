@@ -7,15 +7,16 @@ import numpy as np
 
 from ctd.arrays import Array, Index, Mask
 from ctd.data.observations import Observations
+from ctd.data.pareto import tied
 from ctd.data.state import SearchState
 from ctd.data.store import EncodedTrial
 from ctd.errors import SpaceExhausted
 from ctd.problem.design import Design
-from ctd.problem.penalties import penalties
+from ctd.problem.penalties import penalties, tamed
 from ctd.problem.robustness import Robustness
 from ctd.problem.space import Space
 from ctd.problem.spec import Spec
-from ctd.problem.structure import Structure
+from ctd.problem.structure import Structure, as_column
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class TrainingData:
     progress: float  # the share of the budget after the initial design that is spent
     spare_cost: float  # what may still go into runs below the target fidelity
     omitted: int = 0  # results that the study has beyond these rows
+    crashed_cheaply: Array | None = None  # failures below the target fidelity, where that may run
 
     def rows(self, chosen: Index) -> "TrainingData":
         """The same data with only the chosen results."""
@@ -86,7 +88,7 @@ class TrainingData:
             self.x, self.measured[:, columns], noisy=self.noisy, errors=errors,
             factors=np.array([column.factor for column in chosen]),
             offsets=np.array([column.offset for column in chosen]),
-            total=len(self.x) + self.omitted,
+            total=len(self.x) + self.omitted, log_ratios=self.space.log_ratios,
         )  # fmt: skip
 
     def next_in_design(self, state: SearchState, rng: np.random.Generator) -> Array:
@@ -119,25 +121,31 @@ def gather(
     results = [entry for entry in entries if entry.values is not None]
     values = np.array([entry.values for entry in results]).reshape(-1, m + c + k)
     usable = np.isfinite(values).all(1)
-    usable[usable] = ~_are_penalties(values[usable, : m + c], values[usable, m + c :])
+    holding = np.array([entry.meets_limits for entry in results], bool)
+    usable[usable] = ~_are_penalties(values[usable], holding[usable], m, c)
     good = [entry for entry, keep in zip(results, usable, strict=True) if keep]
     bad = [entry for entry, keep in zip(results, usable, strict=True) if not keep]
     bad += [entry for entry in entries if entry.trial.status == "failed" and entry.trial.blamed]
     taken = bad if noisy else entries  # with noise, a second look at a design is worth having
+    # Where no limit explains a stop, only keeping away keeps the search from asking for more.
+    crashed = points([*bad, *(it for it in good if it.guessed is not None and it.meets_limits)])
+    is_cheap = (spec.space.at_target(crashed) != crashed).any(1)
+    values[usable] = tied(values[usable])
     return TrainingData(
         design=design,
         x=points(good),
         y=values[usable, :m],
         excess=values[usable, m : m + c],
         structure=spec.structure,
-        measured=values[usable, m + c :],
+        measured=_fit_to_model(values[usable, m + c :], holding[usable], spec),
         errors=np.array([e.errors for e in good]).reshape(-1, k) if spec.errors else None,
         robustness=spec.robustness,
         allowed=np.array([entry.allowed for entry in good], bool),
         feasible=np.array([entry.feasible for entry in good], bool),
         ids=tuple(entry.trial.id for entry in good),
         pending=points([entry for entry in entries if entry.trial.status == "pending"]),
-        crashed=points(bad),
+        crashed=crashed[~is_cheap],
+        crashed_cheaply=crashed[is_cheap],
         penalised=len(results) - len(good),
         taken=points(taken),
         thresholds=spec.thresholds,
@@ -148,9 +156,30 @@ def gather(
     )
 
 
-def _are_penalties(values: Array, measured: Array) -> Mask:
-    """Which results hold a penalty. Outputs decide, as distances from a target have wide gaps."""
+def _are_penalties(rows: Array, holding: Mask, m: int, c: int) -> Mask:
+    """Which results hold a penalty. Outputs decide, as distances from a target have wide gaps.
+
+    A huge value that meets every limit and spoils no objective is a good one, such as endless life.
+    """
+    values, measured = rows[:, : m + c], rows[:, m + c :]
     found = penalties(measured).any(1)
     if not np.array_equal(values, measured):
         found |= penalties(values).any(1) & penalties(-measured).any(1)
+        found &= ~holding | penalties(values[:, :m]).any(1) | (c == 0)
     return np.asarray(found)
+
+
+def _fit_to_model(measured: Array, holding: Mask, spec: Spec) -> Array:
+    """The columns, with stand-ins where only a constraint needs them and no model could follow."""
+    structure, measured = spec.structure, measured.copy()
+    used = {name for node in structure.objectives for name in node.names}
+    only_limited = [at for at in range(measured.shape[1]) if at not in used]
+    measured[:, only_limited] = tamed(measured[:, only_limited])
+    # A flag, or a violation of zero, lies just on its limit, where any scatter would break it.
+    for line in filter(None, map(as_column, structure.comparisons if spec.robustness else ())):
+        if line.output in only_limited:
+            excess = line.factor * measured[:, line.output] + line.offset
+            if (on_limit := (excess == 0) & holding).sum() > 1:
+                room = np.median(excess[excess > 0]) if (excess > 0).any() else abs(line.factor)
+                measured[on_limit, line.output] -= room / line.factor
+    return measured

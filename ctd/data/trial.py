@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
 
-Status = Literal["pending", "ok", "failed", "forgotten"]
+Status = Literal["pending", "ok", "stopped", "failed", "forgotten"]
 
 
 @dataclass(frozen=True)
@@ -14,19 +14,22 @@ class Trial:
     Attributes:
         id: Its number, from 1.
         point: The design, in the user's units.
-        stage: What chose it: `imported`, `manual`, `initial`, `converge`, `diversify`, or `search`
-            for a method with one stage.
+        stage: What chose it: `imported`, `baseline`, `manual`, `initial`, `converge`, `diversify`,
+            or `search` for a method with one stage.
         log_ei: The log expected improvement that chose it.
         converge_log_ei: Stage 1's log expected improvement, which stage 2's first trial has too.
         switch_reason: Why stage 1 ended, on the first trial of stage 2.
         fallback: Why the model could not be used, if a Sobol point stood in.
-        status: `pending`, `ok`, `failed` or `forgotten`.
+        status: `pending`, `ok`, `stopped` for a partial result, `failed` or `forgotten`.
         outputs: The result, with its derived values. On a noisy front, the model's means.
         blamed: Whether a failure counts against the design.
         uncertainty: On a noisy front, the standard deviation of each mean in `outputs`.
         robust: On a front with tolerances, each objective's robust value; for a target, that of the
             distance.
-        chance: On a front with tolerances, the chance that it meets every constraint as built.
+        chance: On a front with tolerances, the chance that it meets every constraint as built,
+            and does not crash.
+        bounds: In a partial result, the outputs that are not exact: each is a `lower` or an `upper`
+            bound on its final value, or merely its value `so far`.
     """
 
     id: int
@@ -42,14 +45,15 @@ class Trial:
     uncertainty: dict[str, float] | None = None
     robust: dict[str, float] | None = None
     chance: float | None = None
+    bounds: dict[str, str] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.
 
         Returns:
-            The fields by name, without `robust` and `chance` where there are none.
+            The fields by name, without `robust`, `chance` and `bounds` where there are none.
         """
-        unset = [key for key in ("robust", "chance") if getattr(self, key) is None]
+        unset = [key for key in ("robust", "chance", "bounds") if getattr(self, key) is None]
         return {key: item for key, item in asdict(self).items() if key not in unset}
 
     @classmethod

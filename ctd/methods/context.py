@@ -1,5 +1,6 @@
 """What a stage works with: the training data, its models, and the maximiser."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ctd.acquisition.edges import Limits
 from ctd.acquisition.feasibility import Holes, LogSurvival, log_feasibility
 from ctd.acquisition.fidelity import cheapest_worthwhile
 from ctd.acquisition.maximiser import Maximise, Region
@@ -23,6 +25,7 @@ from ctd.methods.incumbents import (
     of_full_runs,
 )
 from ctd.methods.protocol import Proposal
+from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.protocol import Posterior, Surrogate
 
 
@@ -54,6 +57,10 @@ class Tools(Protocol):
     @property
     def maximiser(self) -> Maximise:
         """What finds an acquisition function's best design."""
+
+    @property
+    def widest_span(self) -> float:
+        """The most that an objective's range counts for, in distances to its upper quartile."""
 
     @property
     def scenarios(self) -> int:
@@ -99,8 +106,12 @@ class Context:
 
     @cached_property
     def spans(self) -> Array:
-        """Each objective's observed range (m,), kept above zero."""
-        return np.maximum(np.ptp(self.values, axis=0), self.models.objectives.scale)
+        """Each objective's observed range (m,), above zero and within `widest_span`."""
+        spans = np.maximum(np.ptp(self.values, axis=0), self.models.objectives.scale)
+        if (widest := self.modelling.widest_span) == math.inf:
+            return spans
+        usual = [np.quantile(np.unique(column), 0.75) - column.min() for column in self.values.T]
+        return np.where(np.greater(usual, 0), np.minimum(spans, widest * np.array(usual)), spans)
 
     @property
     def points(self) -> Array:
@@ -123,6 +134,11 @@ class Context:
         """Whether any finished design is feasible."""
         return len((self.without_pending if len(self.data.pending) else self).points) > 0
 
+    @property
+    def has_left_out(self) -> bool:
+        """Whether predicting each result from the others is cheap, as it needs no new fits."""
+        return isinstance(self.modelling.surrogate, GaussianProcess)
+
     @cached_property
     def chances(self) -> tuple[Scored, ...]:
         """The log probabilities that a design is feasible, and that it runs."""
@@ -142,7 +158,9 @@ class Context:
         Returns:
             Its sum with the log chances.
         """
-        terms: tuple[Acquisition, ...] = self.chances
+        return self._weighted(acquisition, self.chances)
+
+    def _weighted(self, acquisition: Acquisition, terms: tuple[Acquisition, ...]) -> Acquisition:
         if len(self.data.crashed):
             terms += (Holes(self.data.crashed),)
         return Sum((acquisition, *terms)) if terms else acquisition
@@ -160,7 +178,11 @@ class Context:
         Returns:
             The design, with that value as its `log_ei`.
         """
-        region = Region(self.data.design, self.data.taken, anchors)
+        limits = None
+        if self.models.constraints is not None:
+            feasible, *others = self.chances
+            limits = Limits(feasible.posterior, self._weighted(acquisition, tuple(others)))
+        region = Region(self.data.design, self.data.taken, anchors, limits)
         point, value = self.modelling.maximiser(self.weighted(acquisition), region, rng)
         return Proposal(self.at_best_fidelity(point), value)
 

@@ -1,5 +1,6 @@
 """How training data becomes the models of one decision."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -29,6 +30,8 @@ class Modelling:
         maximiser: What finds an acquisition function's best design.
         scenarios: With noise, how many draws of the noise-free values are taken; 1 for their means.
         most_results: The most results that one decision's models are given.
+        widest_span: The most that an objective's range counts for, in distances from its best
+            value to its upper quartile. It keeps one absurd result from setting the scale.
     """
 
     surrogate: Surrogate = field(default_factory=GaussianProcess)
@@ -36,6 +39,7 @@ class Modelling:
     maximiser: Maximise = field(default_factory=Maximiser)
     scenarios: int = 16  # draws of the noise-free values; with 1, their posterior means
     most_results: int = MAX_MODELLED  # in one decision's models
+    widest_span: float = math.inf
 
     def using(self, model: ModelChoice) -> "Modelling":
         """The same with another model. On the defaults, `botorch` is BoTorch throughout."""

@@ -36,6 +36,11 @@ def finite(value: object) -> float | None:
         return None
 
 
+def measured(value: object) -> float | None:
+    """An output's value as a float if it is a finite number or a flag, else None."""
+    return float(value) if isinstance(value, bool) else finite(value)
+
+
 def number(value: object, path: Where) -> float:
     if (result := finite(value)) is None:
         raise SpecError(path, f"expected a finite number, got {value!r}")

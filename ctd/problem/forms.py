@@ -46,7 +46,9 @@ def _variable(name: str, form: Any, path: Where) -> Variable:
     if "choices" in form:
         choices = _choices(form["choices"], (*path, "choices"))
         ordered = checks.flag(form.get("ordered", False), (*path, "ordered"))
-        return (Ordered if ordered and len(choices) > 1 else Choice)(name, choices)
+        if ordered and len(choices) > 1:
+            return Ordered(name, choices, by_value="tolerance" in form)
+        return Choice(name, choices)
     if "ordered" in form:
         raise SpecError((*path, "ordered"), "'ordered' goes with 'choices'; a range is in order")
     return _range(name, form, path)

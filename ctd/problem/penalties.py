@@ -30,3 +30,15 @@ def penalties(values: Array) -> Mask:
                 marks[:] = above
                 break
     return found
+
+
+def tamed(values: Array) -> Array:
+    """The values (n, m), with each huge one of either sign just beyond the ordinary ones."""
+    found = values.copy()
+    for column, high, low in zip(found.T, penalties(values).T, penalties(-values).T, strict=True):
+        if (high | low).any() and len(ordinary := column[~(high | low)]):
+            for marks, end, side in ((high, ordinary.max(), 1), (low, ordinary.min(), -1)):
+                beyond = end + side * max(abs(end), np.ptp(ordinary))
+                # An excess keeps its sign, even if no ordinary one has it.
+                column[marks] = beyond if beyond * side > 0 else side * abs(end)
+    return found

@@ -16,6 +16,7 @@ from ctd.problem.pinning import held, pinned
 from ctd.problem.space import Space
 
 _PROJECTIONS = 25
+_DEEPEST = 0.02
 _INSIDE = 1e-9  # how far inside an inequality a projection aims, so that rounding cannot undo it
 
 
@@ -26,7 +27,10 @@ def repair(space: Space, points: Array) -> Array:
         return points
     points = pinned(space, points)
     passes = [(space.ordered, _INSIDE)]
-    if space.continuous.any() and (space.continuous != space.ordered).any():
+    if space.has_steps:  # aims so far inside that rounding to the steps cannot undo it
+        sizes = [v.size for v, at in space.blocks if space.ordered[at].any() and v.size < np.inf]
+        passes.append((space.ordered, min(1 / (min(sizes) - 1), _DEEPEST)))
+    if space.continuous.any() and space.has_steps:
         passes.append((space.continuous, _INSIDE))  # mends what rounding the steps broke
     if space.continuous.any():
         passes.append((space.continuous, 0.0))  # a <= b <= c <= a has no inside

@@ -22,6 +22,8 @@ def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
     if len(valid) >= count // 2:
         return valid[:count]
     valid = np.vstack([valid, repair(space, points[:count])])
+    if len(valid) < count // 8 and not space.continuous.all():
+        valid = np.vstack([valid, _with_fewest_conflicts(space, points[:count], rng)])
     if not len(valid):
         return valid
     return _walk(space, valid[np.arange(count) % len(valid)], rng)
@@ -55,6 +57,29 @@ def unseen(space: Space, points: Array, taken: Array) -> Mask:
         for at in range(0, len(points), rows)
     ]
     return np.concatenate(nearest) > 1
+
+
+def _with_fewest_conflicts(space: Space, points: Array, rng: np.random.Generator) -> Array:
+    """Valid points found by changes of one variable that break no more rules than before.
+
+    This meets rules that have no slope to follow, such as that whole numbers must all differ.
+    """
+
+    def conflicts(points: Array) -> Array:
+        values = space.values(points)
+        return sum((~np.asarray(rule.holds(values)) for rule in space.rules), np.zeros(len(points)))
+
+    broken, shape = conflicts(points), (len(points), space.dimension)
+    for _ in range(_WALK_STEPS):
+        changed = np.eye(space.dimension, dtype=bool)[
+            rng.integers(space.dimension, size=len(points))
+        ]
+        trial = space.varied(points, changed, rng.random(shape))
+        kept = ((after := conflicts(trial)) <= broken) & (broken > 0)
+        points, broken = np.where(kept[:, None], trial, points), np.where(kept, after, broken)
+        if (broken == 0).mean() > 0.5:
+            break
+    return points[broken == 0]
 
 
 def _walk(space: Space, points: Array, rng: np.random.Generator) -> Array:

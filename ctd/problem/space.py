@@ -15,6 +15,8 @@ from ctd.arrays import Array, Mask
 from ctd.problem.expressions import Condition
 from ctd.problem.variables import Choice, Continuous, Fidelity, Ordered, Stepped, Value, Variable
 
+_WIDEST = 30.0  # log(high / low), beyond which a range's low end is as good as zero
+
 
 @dataclass(frozen=True)
 class Conditional:
@@ -63,6 +65,21 @@ class Space:
     def ordered(self) -> Mask:
         """The columns along which a gradient means something."""
         return self._columns(Continuous) | self._columns(Stepped) | self._columns(Ordered)
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether any ordered column takes only some values."""
+        return bool((self.ordered != self.continuous).any())
+
+    @cached_property
+    def log_ratios(self) -> Array | None:
+        """log(high / low) of each positive linear range's column, else 0; None if all are 0."""
+        found = np.zeros(self.width)
+        for variable, at in self.blocks:
+            scale = variable.scale if isinstance(variable, Stepped) else variable
+            if isinstance(scale, Continuous) and scale.low > 0 and not scale.log:
+                found[at] = min(math.log(scale.high) - math.log(scale.low), _WIDEST)
+        return found if found.any() else None
 
     @cached_property
     def is_box(self) -> bool:

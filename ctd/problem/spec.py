@@ -15,6 +15,7 @@ from ctd.problem import checks
 from ctd.problem.conditionals import parse_conditionals, parse_defaults
 from ctd.problem.constraints import domain_rules, parse_constraints, with_equalities
 from ctd.problem.expressions import Condition, Node, tree
+from ctd.problem.expressions.conditions import EarlyCondition
 from ctd.problem.forms import parse_variables
 from ctd.problem.objectives import REFERENCE_MARGIN, Objective, parse_errors, parse_objectives
 from ctd.problem.penalties import penalties
@@ -103,6 +104,20 @@ class Spec:
         """The outputs that the simulator must give."""
         shown = (key for key in self.scope.formulas if key not in self.errors.values())
         return self.scope.outputs_behind([*self.searched, *shown])
+
+    @cached_property
+    def displayed_outputs(self) -> tuple[str, ...]:
+        """Those of them that only formulas for display use, and that may therefore be NaN."""
+        needed = self.scope.outputs_behind(self.searched)
+        return tuple(name for name in self.required_outputs if name not in needed)
+
+    def early_condition(self, text: str, path: Where) -> EarlyCondition:
+        """Parse a condition on a design and some of its outputs. Raises `SpecError`."""
+        defaults = {each.name: each.default for each in self.space.conditionals}
+        condition = self.scope.condition(text, path, defaults)
+        return EarlyCondition(
+            condition, tuple(n for n in condition.names if n not in self._variables)
+        )
 
     @cached_property
     def optional_outputs(self) -> tuple[str, ...]:
@@ -207,11 +222,12 @@ class Spec:
 
     def is_usable(self, outputs: Mapping[str, Any]) -> bool:
         """Whether the `extended` outputs have a number for all that the search needs."""
-        return not _lacking((*self.required_outputs, *self.searched), outputs)
+        return not (self.missing(outputs) or _lacking(self.searched, outputs))
 
     def missing(self, outputs: Mapping[str, Any]) -> list[str]:
         """The required outputs that are absent, or no finite number."""
-        return _lacking(self.required_outputs, outputs)
+        blank = [n for n in self.displayed_outputs if n in outputs and _is_no_number(outputs[n])]
+        return [name for name in _lacking(self.required_outputs, outputs) if name not in blank]
 
     def fault(self, outputs: Mapping[str, Any]) -> str | None:
         """Why the search cannot use these outputs, if it cannot."""
@@ -281,6 +297,20 @@ class Spec:
             raise ValueError(f"the design {dict(point)!r} lacks {absent[0]!r}")
         return {name: design[name] for name in self._variables}
 
+    def baseline(self, form: Mapping[str, Any] | None) -> dict[str, Value] | None:
+        """The `baseline` argument as a design. Raises `SpecError`."""
+        if form is None:
+            return None
+        try:
+            design = self.completed(checks.named(form, ("baseline",)))
+        except SpecError:
+            raise
+        except ValueError as error:
+            raise SpecError(("baseline",), str(error)) from None
+        if self.space.encode(design) is None:
+            raise SpecError(("baseline",), "a variable on a log scale must be above zero")
+        return design
+
     def reporting_reference(
         self, first_results: Iterable[Mapping[str, Any]], given: Sequence[float] | None = None
     ) -> Array:
@@ -303,8 +333,9 @@ class Spec:
 
 
 def _lacking(names: Iterable[str], outputs: Mapping[str, Any]) -> list[str]:
-    return [
-        name
-        for name in names
-        if checks.finite(outputs.get(name)) is None and not isinstance(outputs.get(name), bool)
-    ]
+    return [name for name in names if checks.measured(outputs.get(name)) is None]
+
+
+def _is_no_number(value: Any) -> bool:
+    """Whether it is NaN or infinite, or the blank that JSON or a reader makes of those."""
+    return value is None or value == "" or (isinstance(value, float) and not math.isfinite(value))

@@ -213,7 +213,13 @@ class Choice:
 
 @dataclass(frozen=True)
 class Ordered(Choice):
-    """Values of which neighbours in the list are alike, at even steps along one column."""
+    """Values of which neighbours in the list are alike, along one column.
+
+    The steps are even. With `by_value` they are as the numbers have them, since a tolerance needs
+    the model to know the slope at each.
+    """
+
+    by_value: bool = False
 
     @property
     def width(self) -> int:
@@ -224,10 +230,18 @@ class Ordered(Choice):
         return all(finite(choice) is not None for choice in self.choices)
 
     def block(self, index: NDArray[Any]) -> Array:
-        return np.asarray(index.clip(0, self.size - 1)[:, None] / (self.size - 1))
+        return self._places[index.clip(0, self.size - 1).astype(int), None]
 
     def index(self, block: Array) -> NDArray[Any]:
-        return np.round(block[:, 0].clip(0, 1) * (self.size - 1)).astype(int)
+        return np.searchsorted((self._places[1:] + self._places[:-1]) / 2, block[:, 0])
+
+    @cached_property
+    def _places(self) -> Array:
+        steps = (
+            np.diff(np.array(self.choices, float)) if self.by_value and self.is_numeric else None
+        )
+        ends = np.arange(self.size) if steps is None else np.r_[0, np.abs(steps).cumsum()]
+        return np.asarray(ends / ends[-1])
 
     def relaxed(self, block: Array) -> NDArray[Any]:
         return np.interp(block[:, 0], *self._curve) if self.is_numeric else self.values(block)

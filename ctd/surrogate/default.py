@@ -13,6 +13,7 @@ from ctd.surrogate.forms import PAPER, Priors
 from ctd.surrogate.protocol import Observations, Posterior, standardise
 from ctd.surrogate.warps import STRAIGHT, BothTails, LongTail, Warp
 
+_OF_AN_EXCESS = LongTail(price=0.1, strongest_mirrored=14.0)
 _BEYOND_KNOWN_NOISE = (-9.0, 3.0)  # stated errors may be too small, so some more can be fitted
 
 
@@ -24,13 +25,19 @@ class GaussianProcess:
     `refit_growth`, the closed form refits them from their last values. When they have grown by
     `restart_growth`, GPyTorch fits each form of the model from scratch as well, since an early
     optimum is often a poor one later. The defaults are the paper's model.
+
+    With `scales`, each output learns the scale of the positive variables, and a constraint's excess
+    takes a shifted logarithm as an objective does. With `closed_form`, that code fits from scratch
+    too, which is several times quicker and needs no torch.
     """
 
     priors: Priors = PAPER
     noisy_priors: Priors = PAPER
     warp: LongTail | None = None
+    scales: bool = False
     refit_growth: float = 0.0
     restart_growth: float = 0.2
+    closed_form: bool = False
     warm_steps: int = 25
     cold_steps: int = 100
     most_points: int = 256  # a fit costs n³ a step; predictions still use every result
@@ -38,14 +45,21 @@ class GaussianProcess:
     def fit(
         self, observations: Observations, last: Fit | None, rng: np.random.Generator
     ) -> tuple[Posterior, Fit]:
+        observations = self._prepared(observations)
         n, k = observations.total or len(observations.x), observations.y.shape[1]
         shape = (k, len(self._priors(observations).start(observations.x.shape[1])))
         if last is None or np.shape(last.parameters) != shape or n < last.refitted:
             last = Fit()
-        if self._warp(observations) is None:
+        if (warp := self._warp(observations)) is None:
             last = replace(last, warps=(STRAIGHT,) * len(last.parameters), mirrored=())
+        extents = np.array([observations.y.min(0), observations.y.max(0)]).T
+        if isinstance(warp, LongTail) and len(last.extents) == k:
+            sides = (j in last.mirrored for j in range(k))
+            warps = map(warp.carried, last.warps, sides, np.array(last.extents), extents)
+            last = replace(last, warps=tuple(warps))
         due = n > last.refitted * (1 + self.refit_growth)
         fit = self._improved(observations, n, last, rng) if due else last
+        fit = replace(fit, extents=tuple(map(tuple, extents.tolist())))
         return self.condition(observations, fit), fit
 
     def condition(self, observations: Observations, fit: Fit) -> Posterior:
@@ -57,8 +71,9 @@ class GaussianProcess:
     ) -> Fit:
         losses = self._losses(observations, self._subset(len(observations.x), rng))
         rivals: list[list[Form]] = [[] for _ in losses]
+        powers = last.powers or (1.0,) * len(losses)
         for j, (parameters, warp) in enumerate(zip(last.parameters, last.warps, strict=True)):
-            form = Form(np.array(parameters), warp, j in last.mirrored)
+            form = Form(np.array(parameters), warp, j in last.mirrored, powers[j])
             rivals[j].append(refit.descend(losses[j], form, self.warm_steps))
         restart = n >= last.restarted * (1 + self.restart_growth)
         if restart and (not last.parameters or n <= self.most_points):
@@ -74,6 +89,7 @@ class GaussianProcess:
             refitted=n,
             restarted=n if restart else last.restarted,
             mirrored=tuple(j for j, form in enumerate(best) if form.mirrored),
+            powers=tuple(form.power for form in best),
         )
 
     def _losses(self, observations: Observations, rows: Index) -> list[Loss]:
@@ -82,14 +98,26 @@ class GaussianProcess:
         if warp is not None:
             u, unit = warp.scaled(y) * u.any(0), warp.unit(y)
         errors = observations.known_errors / unit * u.any(0)
-        x = observations.x[rows]
-        return [Loss(x, u[rows, j], priors, warp, errors[rows, j]) for j in range(y.shape[1])]
+        x, ratios = observations.x[rows], observations.log_ratios
+        return [
+            Loss(x, u[rows, j], priors, warp, errors[rows, j], ratios) for j in range(len(unit))
+        ]
+
+    def _prepared(self, observations: Observations) -> Observations:
+        if not self.scales:
+            return replace(observations, log_ratios=None)
+        if not observations.sign_only:
+            return observations
+        tails, y = BothTails(), observations.y
+        return replace(observations, y=tails.scaled(y) * tails.unit(y))
 
     def _from_scratch(self, losses: list[Loss]) -> list[tuple[int, Form]]:
-        """Each form of each output's model, fitted by GPyTorch."""
+        """Each form of each output's model, fitted from its start."""
+        tries = [(j, start) for j, loss in enumerate(losses) for start in loss.starts()]
+        if self.closed_form:
+            return [(j, refit.descend(losses[j], start, self.cold_steps)) for j, start in tries]
         from ctd.surrogate.gp.fitting import fit_forms
 
-        tries = [(j, start) for j, loss in enumerate(losses) for start in loss.starts()]
         outputs, starts = zip(*tries, strict=True)
         found = fit_forms([losses[j] for j in outputs], starts, self.cold_steps)
         return list(zip(outputs, found, strict=True))
@@ -102,7 +130,9 @@ class GaussianProcess:
         return replace(self.noisy_priors, noise=_BEYOND_KNOWN_NOISE)
 
     def _warp(self, observations: Observations) -> Warp | None:
-        return BothTails() if observations.sign_only else self.warp
+        if not observations.sign_only:
+            return self.warp
+        return _OF_AN_EXCESS if self.scales else BothTails()
 
     def _subset(self, n: int, rng: np.random.Generator) -> Index:
         """The newest results, which lie where the search is, and a random share of the rest."""

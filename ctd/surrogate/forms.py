@@ -14,7 +14,11 @@ it, like variables share what is learnt of their curvature.
 R is the mean squared difference of the columns. Its term takes up ripples, which would otherwise
 shorten M's lengthscales.
 
-A process's hyperparameters are one vector of logarithms: d lengthscales, the noise variance,
+The kernel sees a positive variable x as x^p, scaled to [0, 1] over its range and mirrored below it.
+Each output has one power p: 1 is linear, and 0 is logarithmic, where a product of powers of the
+variables is a plane.
+
+A process's other hyperparameters are one vector of logarithms: d lengthscales, the noise variance,
 `scale`, and then the `Terms`, if it has them.
 """
 
@@ -34,6 +38,7 @@ SHARES = np.array([0.99, 0.01])
 
 ALIKE = 0.5  # the difference of log lengthscales up to which pooling ties them tightly
 FLATTEST = -40.0  # the least exponent of a ripple: smaller numbers only slow the arithmetic
+LEAST_POWER = 1e-6  # as good as a logarithm, with no division by zero
 _LARGEST = 9.0
 _AMPLITUDES = (-18.0, _LARGEST)
 

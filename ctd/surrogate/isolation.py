@@ -11,12 +11,22 @@ from threadpoolctl import ThreadpoolController
 
 
 @contextmanager
-def isolated(*seeds: int) -> Iterator[None]:
+def isolated(*seeds: int, with_torch: bool = True) -> Iterator[None]:
     """One thread, float64, seeded global generators and no compiler, all put back afterwards.
 
     At these sizes threads only add overhead, and their number would change the rounding. BoTorch
-    and users' models draw from the global generators, and take no other.
+    and users' models draw from the global generators, and take no other. Without `with_torch`,
+    only the closed form may run, and the seconds that importing torch takes are saved.
     """
+    with ExitStack() as stack:
+        if with_torch:
+            stack.enter_context(_torch_isolated(*seeds))
+        with _thread_pools(with_torch).limit(limits=1), np.errstate(all="ignore"):
+            yield
+
+
+@contextmanager
+def _torch_isolated(*seeds: int) -> Iterator[None]:
     import torch
     from botorch.acquisition.multi_objective import logei
     from botorch.exceptions import BotorchWarning
@@ -38,7 +48,7 @@ def isolated(*seeds: int) -> Iterator[None]:
         torch.default_generator.manual_seed(seed)
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
-        with _thread_pools().limit(limits=1), np.errstate(all="ignore"), warnings.catch_warnings():
+        with warnings.catch_warnings():
             # These report retries and jitter, about which a user can do nothing.
             warnings.simplefilter("ignore", BotorchWarning)
             warnings.simplefilter("ignore", NumericalWarning)
@@ -47,7 +57,8 @@ def isolated(*seeds: int) -> Iterator[None]:
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(with_torch: bool) -> ThreadpoolController:
+    """The pools of the libraries that are loaded, which torch adds to."""
     import scipy.linalg  # noqa: F401  # SciPy's own BLAS must be loaded to be found
 
     return ThreadpoolController()

@@ -30,15 +30,18 @@ def moments(posterior: Posterior, q: int) -> Moments:
 
         return inner._replace(link=link)
     within = torch.zeros(q, q, dtype=torch.float64)
+    weights = None
     if isinstance(posterior, GPyTorchPosterior):
         members = posterior.distribution.mean
         within = posterior.distribution.covariance_matrix.reshape(-1, q, q).mean(0)
     elif isinstance(posterior, EnsemblePosterior):
-        members = posterior.values
+        members, weights = posterior.values, posterior.weights
     else:
         with manual_seed(0):  # the same draws at each call, or no gradient could be followed
             members = posterior.rsample(torch.Size([_SAMPLES]))
     members = members.reshape(-1, q).double()
-    mean = members.mean(0)
-    between = (members - mean).T @ (members - mean) / len(members)
+    shares = torch.ones(len(members)) if weights is None else weights.reshape(len(members))
+    shares = shares.double() / shares.double().sum()
+    mean = shares @ members
+    between = (members - mean).T @ ((members - mean) * shares[:, None])
     return Moments(mean, within + between, lambda values: values)

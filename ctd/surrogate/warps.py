@@ -15,7 +15,7 @@ STRAIGHT = -40.0  # a log λ that changes no digit; a fit that starts there stay
 
 @dataclass(frozen=True)
 class LongTail:
-    """For objectives: log(1 + v), where u runs from 0 at the best result to 1 at the worst.
+    """A shifted logarithm: log(1 + v), where u runs from 0 at the best result to 1 at the worst.
 
     Mirrored, u runs from the worst to the best, which suits a maximised gain or lifetime. For a
     positive output, one strength makes this its logarithm. Predictions are turned back into the
@@ -25,14 +25,27 @@ class LongTail:
     # What the warp must add to the log likelihood of each result. Results that crowd near the best
     # value favour a warp a little by themselves, and such a warp makes the search worse.
     price: float = 0.25
+    # Of a mirrored log λ. For an objective it magnifies hopes, so it is kept weaker.
+    strongest_mirrored: float = 6.0
 
     def bounds(self, mirrored: bool) -> tuple[float, float]:
-        """Of log λ. A mirrored warp magnifies hopes, so it is kept weaker."""
-        return -6.0, 6.0 if mirrored else 14.0
+        """The least and the greatest log λ."""
+        return -6.0, self.strongest_mirrored if mirrored else 14.0
 
-    def starts(self, u: Array) -> list[tuple[float, bool]]:
-        """Each log λ from which to fit u (n,) from scratch, and whether it is mirrored."""
-        return [(STRAIGHT, False), (2.0, bool(u.mean() < np.median(u)))]
+    def starts(self, u: Array) -> list[list[tuple[float, bool]]]:
+        """For each kind of form, the log λ that a fit to u (n,) may start from, and its side."""
+        mirrored = bool(u.mean() < np.median(u))
+        strengths = (it for it in (2.0, 5.0, 9.0) if it <= self.bounds(mirrored)[1])
+        return [[(STRAIGHT, False)], [(strength, mirrored) for strength in strengths]]
+
+    def carried(self, strength: float, mirrored: bool, was: Array, now: Array) -> float:
+        """The log λ that keeps the logarithm's zero in place as the results' (min, max) move."""
+        if strength == STRAIGHT or not was[1] > was[0]:
+            return strength
+        room = (was[1] - was[0]) * np.exp(-strength)
+        moved = was[1] - now[1] if mirrored else now[0] - was[0]
+        strength = np.log(max(now[1] - now[0], 1e-300) / max(room + moved, room / 10))
+        return float(np.clip(strength, *self.bounds(mirrored)))
 
     def unit(self, y: Array) -> Array:
         return extent(y)
@@ -54,8 +67,8 @@ class BothTails:
     def bounds(self, mirrored: bool) -> tuple[float, float]:
         return -6.0, 1.0
 
-    def starts(self, u: Array) -> list[tuple[float, bool]]:
-        return [(-1.0, False)]
+    def starts(self, u: Array) -> list[list[tuple[float, bool]]]:
+        return [[(-1.0, False)]]
 
     def unit(self, y: Array) -> Array:
         return np.array([np.median(np.abs(c[~_on_limit(c)])) if c.any() else 1.0 for c in y.T])

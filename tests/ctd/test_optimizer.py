@@ -99,7 +99,7 @@ def test_with_noise_the_front_holds_the_models_means_and_their_uncertainty():
 def test_a_model_that_cannot_be_fitted_gives_a_marked_fallback_point(monkeypatch):
     optimizer = drive(Optimizer(SQUARE, BOTH), bowls, 8)
     with monkeypatch.context() as patch:
-        patch.setattr(FastPosterior, "given", lambda *_: np.linalg.cholesky(-np.eye(2)))
+        patch.setattr(FastPosterior, "given", lambda *_, **__: np.linalg.cholesky(-np.eye(2)))
         trial = optimizer.ask()
     assert "not positive definite" in trial.fallback
     assert trial.point not in points(optimizer)[:-1]

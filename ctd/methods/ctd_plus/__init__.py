@@ -36,6 +36,7 @@ def assembled(settings: Refinements, kappa: float = KAPPA) -> ConvergeThenDivers
             maximiser=settings.maximiser,
             scenarios=1,
             most_results=settings.most_results,
+            widest_span=settings.widest_span,
         ),
         initial_size=partial(_initial_size, settings.initial_per_variable),
     )

@@ -7,12 +7,14 @@ from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.forms import DETERMINISTIC, NOISY
 from ctd.surrogate.warps import LongTail
 
+_MAXIMISER = Maximiser(samples=256, near_share=0.75, rounds=((4, 20),), margins=(1.0, 0.0))
+
 
 def _surrogate() -> GaussianProcess:
     # Fits are rare and short, to keep a decision quick.
     return GaussianProcess(
-        priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), refit_growth=0.05,
-        restart_growth=0.6, warm_steps=12, cold_steps=30,
+        priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True, closed_form=True,
+        refit_growth=0.05, restart_growth=0.6, warm_steps=8, cold_steps=30,
     )  # fmt: skip
 
 
@@ -23,7 +25,7 @@ class Refinements:
     most_results: int = 600  # in one decision's models, which keeps a decision under a second
 
     # 3. Nearby samples. Random ones miss the thin region beside the best designs that improves.
-    maximiser: Maximiser = Maximiser(samples=256, near_share=0.75, rounds=((4, 20),))  # noqa: RUF009
+    maximiser: Maximiser = _MAXIMISER
 
     # 4. Coarse to fine. The model's standard deviations are multiplied by an exploration weight.
     # At 1, a small budget goes to the corners of the box; at 0.3, a rugged problem's first basin
@@ -34,6 +36,10 @@ class Refinements:
     reach: float = 1.0  # of the reference point, in distances from the best value to a usual one
     reach_scatter: float = 0.7  # of its logarithm: a rare long one finds a far piece of the front
     filling_share: float = 0.2  # of the search budget, at its end, in which it has no reach
+
+    # Both go only as far as the model has been found wrong, and down to a share where it has not.
+    wrong: float = 0.2  # a left-out miss, in usual shortfalls, that calls for all of the exploring
+    least_need: float = 0.3
 
     # 5. Spacing. Beside a known design a tiny gain is certain, and a search would creep after such
     # gains over every ripple. The spacing falls to zero with the budget, and on a smooth problem.
@@ -52,6 +58,7 @@ class Refinements:
     least_margin: float = 0.05  # of the observed range
     sliver: float = 0.02  # a trade of less than this per unit of the other objectives is no trade
     floors: bool = True
+    widest_span: float = 4.0
 
     # 8. Probes: designs that the model needs to see, although it expects no gain from them.
     flip_every: int = 3  # designs, without noise; 0 for never

@@ -12,6 +12,7 @@ from ctd.acquisition.spacing import Spacing
 from ctd.arrays import Array
 from ctd.data.pareto import nondominated
 from ctd.methods.context import Context
+from ctd.methods.ctd_plus.doubt import doubt, shortfall
 from ctd.methods.ctd_plus.settings import Refinements
 from ctd.methods.protocol import Proposal
 from ctd.methods.scoring import ClosedForm, baseline
@@ -55,8 +56,9 @@ class Diversify:
 
     def __call__(self, context: Context, rng: np.random.Generator) -> Proposal:
         settings, left = self.settings, 1 - context.data.progress
-        weight = settings.last_weight + left * (settings.first_weight - settings.last_weight)
-        reach = settings.reach * max(left - settings.filling_share, 0)
+        need = settings.least_need + (1 - settings.least_need) * doubt(context, settings.wrong)
+        weight = settings.last_weight + need * left * (settings.first_weight - settings.last_weight)
+        reach = need * settings.reach * max(left - settings.filling_share, 0)
         reach *= rng.lognormal(0, settings.reach_scatter)
         first = context.values[: 2 * context.data.space.dimension]
         usual = np.maximum(np.median(first, 0) - context.front.values.min(0), 0)
@@ -102,16 +104,13 @@ def _best_spaced(
     rng: np.random.Generator,
 ) -> Proposal:
     """Kept away from the known designs, as far as the problem is rugged around the `anchors`."""
-    data, values = context.data, context.values
+    data = context.data
     if data.is_estimated:
         return context.maximise(acquisition, anchors, rng)
     centres = rng.choice(anchors, _STEPS_AWAY)
     away = centres + settings.step * rng.normal(size=centres.shape) * data.space.continuous
     unknown = np.median(context.models.objectives.predict(away.clip(0, 1))[1][:, :, 0], 0)
-    # Ties at the best value, as on a bound, say nothing of how far off a usual design is.
-    behind = [np.median(np.unique(column)) for column in values.T] - values.min(0)
-    shortfall = np.maximum(behind, 1e-3 * context.spans)
-    ruggedness = min((unknown / shortfall).max() / settings.rugged, 1.0) ** 2
+    ruggedness = min((unknown / shortfall(context)).max() / settings.rugged, 1.0) ** 2
     spaced = Sum((acquisition, *_spacing(context, settings.spacing, ruggedness)))
     return context.maximise(spaced, anchors, rng)
 

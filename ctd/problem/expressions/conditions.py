@@ -69,6 +69,20 @@ class Condition:
         return excess_of(self.tree)
 
 
+@dataclass(frozen=True)
+class EarlyCondition:
+    """A condition that is tested while some of its `outputs` are still missing."""
+
+    condition: Condition
+    outputs: tuple[str, ...]
+
+    def __call__(self, point: Values, outputs: Values) -> bool:
+        """Whether it holds, whatever the missing outputs may be."""
+        return bool(
+            self.condition.holds({**dict.fromkeys(self.outputs, np.nan), **outputs, **point})
+        )
+
+
 def parse_condition(text: str, known: Collection[str] = ()) -> Condition:
     return Condition(text, parse_formula(text, known, logical=True))
 

@@ -11,6 +11,7 @@ from ctd.problem.expressions.tree import COMPARISONS, LOGIC, MAX_DEPTH, Node, ap
 from ctd_names.spelling import suggestion
 
 MAX_LENGTH = 5000
+FLAG_LEVEL = 0.5  # an output that stands alone as a condition holds from here up
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%",
@@ -46,7 +47,11 @@ def parse_formula(
         for leaf in leaves
     ]
     try:
-        tree = _node(ast.parse(source.strip(), mode="eval").body, leaves, 0)
+        body = ast.parse(source.strip(), mode="eval").body
+        for at in _bare_names(body) if logical else ():
+            if leaves[at].op == "name" and leaves[at].leaf not in known:  # an output that is a flag
+                leaves[at] = apply(">=", leaves[at], constant(FLAG_LEVEL))
+        tree = _node(body, leaves, 0)
         return _logical(tree) if logical else tree
     except (SyntaxError, RecursionError, MemoryError):
         example = "a comparison such as a + 2 * b <= 4" if logical else "a formula such as a * b^2"
@@ -56,6 +61,15 @@ def parse_formula(
         ) from None
     except ValueError as error:
         raise ValueError(f"cannot read {text!r}: {error}") from None
+
+
+def _bare_names(node: ast.expr) -> list[int]:
+    """The leaves that stand alone as conditions."""
+    if isinstance(node, ast.BoolOp):
+        return [at for term in node.values for at in _bare_names(term)]
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+        return _bare_names(node.operand)
+    return [int(re.sub(r"\D", "", node.id))] if isinstance(node, ast.Name) else []
 
 
 def _lift(token: re.Match[str], leaves: list[Node], known: Collection[str]) -> str:

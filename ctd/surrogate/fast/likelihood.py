@@ -9,26 +9,35 @@ from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from ctd.arrays import Array
-from ctd.surrogate.fast.kernel import bowls, matern, ripples, waves
+from ctd.surrogate.fast.kernel import bowls, matern, ripples, through_bowls, through_waves, waves
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    x: Array  # (n, d)
+    """At points x (n, d). With `motion`, their derivative by the power, that has a gradient too."""
+
+    x: Array
+    motion: Array | None = None
+
+    @cached_property
+    def _waves(self) -> Array:
+        return waves(self.x)
 
     @cached_property
     def _effects(self) -> Array:
-        features = waves(self.x)
-        return features @ features.T
+        return self._waves @ self._waves.T
 
     @cached_property
     def _pairs(self) -> Array:
         return self._effects**2
 
     @cached_property
+    def _bowls(self) -> Array:
+        return bowls(self.x)
+
+    @cached_property
     def _bowl(self) -> Array:
-        features = bowls(self.x)
-        return features @ features.T
+        return self._bowls @ self._bowls.T
 
     @cached_property
     def _squared(self) -> Array:
@@ -42,7 +51,11 @@ class Likelihood:
         infinite if K is singular. With a = K⁻¹(y - mean), the gradient by K is (K⁻¹ - a aᵀ) / 2.
         """
         n, d = self.x.shape
-        scaled = self.x * np.exp(-parameters[:d])
+        gradient, inverse = (
+            np.zeros(len(parameters) + (self.motion is not None)),
+            np.exp(-parameters[:d]),
+        )
+        scaled = self.x * inverse
         noise, scale, *terms = np.exp(parameters[d:])
         squares = 5 * (scaled * scaled).sum(1)
         squared = (-10 * scaled) @ scaled.T
@@ -65,7 +78,7 @@ class Likelihood:
         # The transposes hand LAPACK its own memory order, which saves two copies.
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed:
-            return math.inf, np.zeros_like(parameters), np.zeros(n), np.zeros(n)
+            return math.inf, gradient, np.zeros(n), np.zeros(n)
         log_determinant = 2 * np.log(factor.diagonal()).sum()
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         white_y, white_ones = whitener @ y, whitener.sum(1)
@@ -74,13 +87,20 @@ class Likelihood:
         by_k = whitener.T @ whitener
         by_k -= weights[:, None] * weights
 
-        gradient = np.empty_like(parameters)
         by_known = by_k.diagonal() / 2
         gradient[d] = noise * by_known.sum()
         gradient[d + 1] = scale * np.vdot(by_k, smooth) / 2
+        by_x: Array | float = 0.0
         if terms:
-            smooth *= self._effects
             rough *= by_k
+            if self.motion is not None:
+                by_effects = by_k * (varying * smooth + additive + 2 * pairs * self._effects)
+                by_x = (
+                    through_waves(self._waves, by_effects @ self._waves)
+                    + through_bowls(self.x, bowl * by_k @ self._bowls)
+                    + ripple / (d * width**2) * (rough @ self.x - rough.sum(1)[:, None] * self.x)
+                )
+            smooth *= self._effects
             gradient[d + 2] = additive * np.vdot(by_k, self._effects) / 2
             gradient[d + 3] = varying * np.vdot(by_k, smooth) / 2
             gradient[d + 4] = pairs * np.vdot(by_k, self._pairs) / 2
@@ -90,6 +110,9 @@ class Likelihood:
         by_k *= slope
         by_k *= envelope
         # Σ_ab G_ab (x_a - x_b)², expanded so that no (n, n, d) array is needed.
-        gradient[:d] = 2 * (scaled * (by_k @ scaled - by_k.sum(1)[:, None] * scaled)).sum(0)
+        pulls = 2 * (by_k @ scaled - by_k.sum(1)[:, None] * scaled)
+        gradient[:d] = (scaled * pulls).sum(0)
+        if self.motion is not None:
+            gradient[-1] = np.vdot(by_x - pulls * inverse, self.motion)
         value = (residual @ residual + log_determinant + n * math.log(2 * math.pi)) / 2
         return value, gradient, weights, by_known

@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 
 from ctd.arrays import Array
 from ctd.errors import NumericalFailure
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.fast.kernel import FastKernel
 from ctd.surrogate.protocol import PullBack, standardise
 
@@ -72,10 +73,15 @@ class FastPosterior:
 
     @classmethod
     def given(
-        cls, parameters: Array, x: Array, y: Array, errors: Array | float = 0.0
+        cls,
+        parameters: Array,
+        x: Array,
+        y: Array,
+        errors: Array | float = 0.0,
+        axes: Axes | None = None,
     ) -> "FastPosterior":
         """Conditioned on y ± errors (n, k) at x (n, d), with the most likely constant mean."""
-        kernel = FastKernel(parameters, x)
+        kernel = FastKernel(parameters, x, axes or Axes())
         scores, centre, unit = standardise(y)
         noises = (kernel.noise + np.broadcast_to(errors / unit, y.shape) ** 2).T
         whitener = _whiteners(_gram(kernel), noises, kernel.variance)
@@ -157,9 +163,10 @@ class FastPosterior:
 
         return joined(conditioned(*self.processes()), factors)
 
-    def processes(self) -> tuple[Array, ...]:
+    def processes(self) -> tuple[Array, Array, Array, Array, Array, Array, Axes]:
         """The arguments that make the same processes in GPyTorch."""
         if self.weights.shape[2] != 1:
             raise ValueError("a posterior with several scenarios is no single BoTorch model")
         kernel = self.kernel
-        return kernel.x, self.y, kernel.parameters, self.offset[:, 0], self.scale, self.noises
+        means = self.offset[:, 0]
+        return kernel.x, self.y, kernel.parameters, means, self.scale, self.noises, kernel.axes

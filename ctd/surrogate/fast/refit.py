@@ -1,4 +1,4 @@
-"""Warm refits: a few steps down the negative log posterior of one process's hyperparameters."""
+"""The negative log posterior of one process's hyperparameters, and a few steps down it."""
 
 import math
 from dataclasses import dataclass
@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from ctd.arrays import Array
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.fast.likelihood import Likelihood
 from ctd.surrogate.fast.warp import warped_loss
-from ctd.surrogate.forms import ALIKE, Priors
+from ctd.surrogate.forms import ALIKE, LEAST_POWER, Priors
 from ctd.surrogate.protocol import standardise
 from ctd.surrogate.warps import STRAIGHT, Warp
 
@@ -20,9 +21,12 @@ _APART, _LONGER = -1.5, 1.5  # one variable's log lengthscale, and what the othe
 
 
 class Form(NamedTuple):
+    """One output's model: its hyperparameters, and the scales of the output and the variables."""
+
     parameters: Array
     warp: float  # log λ
     mirrored: bool = False
+    power: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Loss:
     priors: Priors
     warp: Warp | None
     errors: Array  # (n,): of u
+    log_ratios: Array | None = None  # (d,): as `Axes` takes them, if any variable's axis may bend
 
     @cached_property
     def _likelihood(self) -> Likelihood:
@@ -47,7 +52,11 @@ class Loss:
         start = self._likeliest_start()
         if self.warp is None or not np.ptp(self.u):
             return [Form(start, STRAIGHT)]
-        return [Form(start, *bending) for bending in self.warp.starts(self.u)]
+        powers = (1.0,) if self.log_ratios is None else (1.0, LEAST_POWER)
+        return [
+            min((Form(start, *it, power) for it in kind for power in powers), key=self.with_price)
+            for kind in self.warp.starts(self.u)
+        ]
 
     def _likeliest_start(self) -> Array:
         """The priors' own, or with one variable set apart if the results are likelier that way.
@@ -61,23 +70,28 @@ class Loss:
         starts = np.tile(usual, (d + 1, 1))
         starts[:, :d] += _LONGER
         starts[np.arange(d), np.arange(d)] = _APART
-        likeliest = np.argmin([self(start)[0] for start in starts])
+        likeliest = np.argmin([self.with_price(Form(start, STRAIGHT)) for start in starts])
         return usual if likeliest == d else np.asarray(starts[likeliest])
 
     def packed(self, form: Form) -> Array:
-        """The free numbers of a form: its hyperparameters, and log λ if it bends."""
+        """The free numbers of a form: its hyperparameters, its power, and log λ if it bends."""
         bends = self.warp is not None and form.warp != STRAIGHT and np.ptp(self.u) > 0
-        return np.append(form.parameters, form.warp) if bends else form.parameters
+        free = [form.power] * (self.log_ratios is not None) + [form.warp] * int(bends)
+        return np.append(form.parameters, free)
 
     def __call__(self, packed: Array, mirrored: bool = False) -> tuple[float, Array]:
         """The loss, up to a constant, and its gradient."""
         d = self.x.shape[1]
         size = d + self.priors.variances.shape[1]
-        if self.warp is not None and len(packed) > size:
-            u = 1 - self.u if mirrored else self.u
-            misfit, gradient = warped_loss(self._likelihood, self.warp, u, self.errors, packed)
+        likelihood, free = self._likelihood, size
+        if self.log_ratios is not None:
+            x, motion = Axes(self.log_ratios, packed[size : size + 1]).with_slope_by_power(self.x)
+            likelihood, free = Likelihood(x[0], motion[0]), size + 1
+        if self.warp is not None and len(packed) > free:
+            u, own = 1 - self.u if mirrored else self.u, np.append(packed[:size], packed[-1])
+            misfit, gradient = warped_loss(likelihood, self.warp, u, self.errors, own)
         else:
-            misfit, gradient = self._likelihood.loss(*self._standardised, packed)[:2]
+            misfit, gradient = likelihood.loss(*self._standardised, packed[:size])[:2]
         if not math.isfinite(misfit):
             return 1e9, gradient  # makes the line search step back; infinity would end it
         value, by_prior = penalty(self.priors, packed[:size], d)
@@ -91,15 +105,20 @@ class Loss:
 
 
 def descend(loss: Loss, form: Form, steps: int) -> Form:
+    """The form after at most so many steps of L-BFGS-B."""
     origin, size = loss.packed(form), len(form.parameters)
     bounds = loss.priors.bounds(loss.x.shape[1])
-    if loss.warp and len(origin) > size:
+    if loss.log_ratios is not None:
+        bounds = np.vstack([bounds, (LEAST_POWER, 1.0)])
+    if bends := len(origin) > len(bounds):
+        assert loss.warp
         bounds = np.vstack([bounds, loss.warp.bounds(form.mirrored)])
     found = minimize(
         loss, origin, (form.mirrored,), jac=True, method="L-BFGS-B", bounds=Bounds(*bounds.T),
         options={"maxiter": steps, "maxfun": 2 * steps, **TOLERANCES},
     ).x  # fmt: skip
-    return Form(found[:size], float(found[size]) if len(found) > size else form.warp, form.mirrored)
+    power = form.power if loss.log_ratios is None else float(found[size])
+    return Form(found[:size], float(found[-1]) if bends else form.warp, form.mirrored, power)
 
 
 def penalty(priors: Priors, parameters: Array, d: int) -> tuple[float, Array]:

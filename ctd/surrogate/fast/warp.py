@@ -1,12 +1,14 @@
 """The warps in closed form: the likelihood of warped results, and predictions unwarped again."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ctd.arrays import Array
 from ctd.data.state import Fit
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.fast.likelihood import Likelihood
 from ctd.surrogate.fast.posterior import FastPosterior
 from ctd.surrogate.protocol import Observations, PullBack
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from botorch.models.model import Model
 
 _MOST_EXPONENT = 50.0
+_NEAREST = 0.01  # to the logarithm's zero, as a share of the nearest result's distance from it
 
 
 def _bend(warp: Warp, v: Array) -> tuple[Array, Array, Array]:
@@ -54,23 +57,33 @@ def warped_loss(
 
 
 def warped_posterior(warp: Warp | None, fit: Fit, observations: Observations) -> FastPosterior:
-    x, y, errors = observations.x, observations.y, observations.known_errors
-    parameters, log_strengths = np.array(fit.parameters), np.array(fit.warps)
+    """The posterior under a fit. Where only signs matter, it stays on the warped scale."""
+    y, errors, log_strengths = observations.y, observations.known_errors, np.array(fit.warps)
+    axes = Axes(observations.log_ratios, np.array(fit.powers) if fit.powers else None)
+    given = partial(FastPosterior.given, np.array(fit.parameters), observations.x, axes=axes)
     if isinstance(warp, BothTails):
         strengths = np.exp(log_strengths)
         w, slope, _ = _bend(warp, strengths * warp.scaled(y))
-        return FastPosterior.given(parameters, x, w, errors * slope * strengths / warp.unit(y))
+        return given(w, errors * slope * strengths / warp.unit(y))
     if warp is None or (log_strengths == STRAIGHT).all():
-        return FastPosterior.given(parameters, x, y, errors)
+        return given(y, errors)
     mirrored = np.isin(np.arange(y.shape[1]), fit.mirrored)
     origin = np.where(mirrored, y.max(0), y.min(0))
     length = np.where(mirrored, -1, 1) * warp.unit(y) * np.exp(-log_strengths)
     w, slope, _ = _bend(warp, (y - origin) / length)
-    plain = FastPosterior.given(parameters, x, length * w, errors * slope)
+    if observations.sign_only:
+        return given(length * (w - _continued_log1p(-origin / length)), errors * slope)
+    plain = given(length * w, errors * slope)
     bent = tuple((log_strengths != STRAIGHT).tolist())
     return UnwarpedPosterior(
         **vars(plain), origin=origin[:, None], length=length[:, None], bent=bent
     )
+
+
+def _continued_log1p(v: Array) -> Array:
+    """log(1 + v), going on past its pole: a limit may lie beyond the logarithm's zero."""
+    beyond = np.maximum(_NEAREST - 1 - v, 0)
+    return np.log1p(v + beyond) - np.log1p(beyond / _NEAREST)
 
 
 @dataclass(frozen=True)

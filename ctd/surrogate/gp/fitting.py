@@ -13,6 +13,8 @@ from torch import Tensor
 
 from ctd.errors import NumericalFailure
 from ctd.surrogate.fast.refit import TOLERANCES, Form, Loss
+from ctd.surrogate.forms import LEAST_POWER
+from ctd.surrogate.gp.kernel import PowerAxes
 from ctd.surrogate.gp.model import DefaultModel
 from ctd.surrogate.gp.warp import warp_transform
 from ctd.surrogate.protocol import standardise
@@ -61,7 +63,10 @@ def log_posterior(losses: Sequence[Loss], forms: Sequence[Form]) -> LogPosterior
         errors = errors / unit
     results, known = (torch.tensor(columns).T[..., None] for columns in (u, errors**2))
     parameters = torch.tensor(np.array([form.parameters for form in forms]))
-    model = DefaultModel(torch.tensor(first.x), results, parameters, transform)
+    axes, powers = None, torch.tensor(np.array([form.power for form in forms]))
+    if first.log_ratios is not None:
+        axes = PowerAxes(torch.tensor(first.log_ratios), powers)
+    model = DefaultModel(torch.tensor(first.x), results, parameters, transform, axes)
     model.assume(first.priors)
     return LogPosterior(model, results, known, warped=transform is not None).train()
 
@@ -88,6 +93,8 @@ def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> li
     if first.warp and any(form.warp != STRAIGHT for form in starts):
         transform = model.outcome_transform.warp
         limits[id(transform.raw_strength)] = first.warp.bounds(starts[0].mirrored)
+    if (axes := getattr(model.covar_module, "axes", None)) is not None:
+        limits[id(axes.raw_power)] = (LEAST_POWER, 1.0)
     bounds = {
         name: tuple(limits[id(raw)])
         for name, raw in objective.named_parameters()
@@ -101,7 +108,6 @@ def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> li
     except (NanError, NotPSDError) as error:
         raise NumericalFailure(str(error)) from error
     strengths = transform.log_strength.tolist() if transform else [STRAIGHT] * len(starts)
-    return [
-        Form(parameters, strength, starts[0].mirrored)
-        for parameters, strength in zip(model.vector().detach().numpy(), strengths, strict=True)
-    ]
+    powers = [1.0] * len(starts) if axes is None else axes.raw_power.tolist()
+    fitted = zip(model.vector().detach().numpy(), strengths, powers, strict=True)
+    return [Form(own, strength, starts[0].mirrored, power) for own, strength, power in fitted]

@@ -8,7 +8,7 @@ from gpytorch.constraints import Positive
 from gpytorch.kernels import Kernel, MaternKernel, ScaleKernel
 from torch import Tensor
 
-from ctd.surrogate.forms import FLATTEST, FREQUENCIES, SHARES, Terms
+from ctd.surrogate.forms import FLATTEST, FREQUENCIES, LEAST_POWER, SHARES, Terms
 
 
 def logarithmic() -> Positive:
@@ -23,18 +23,35 @@ def scaled_matern(d: int, batch_shape: torch.Size) -> ScaleKernel:
     return ScaleKernel(matern, batch_shape=batch_shape, outputscale_constraint=logarithmic())
 
 
+class PowerAxes(torch.nn.Module):
+    """Takes each positive variable to a power, of which each model of a batch has its own."""
+
+    def __init__(self, log_ratios: Tensor, power: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("log_ratios", log_ratios)
+        self.raw_power = torch.nn.Parameter(power.clamp_min(LEAST_POWER))
+
+    def forward(self, x: Tensor) -> Tensor:
+        bent, power = self.log_ratios > 0, self.raw_power[..., None, None]
+        log_ratios, side = torch.where(bent, self.log_ratios, 1.0), torch.where(x < 0, -1.0, 1.0)
+        grown = torch.expm1(power * torch.log1p(side * x * torch.expm1(log_ratios)))
+        return torch.where(bent, side * grown / torch.expm1(power * log_ratios), x)
+
+
 class TrendKernel(Kernel):
     """`scaled` with the trend and the ripples.
 
     A sum of GPyTorch's product, cosine and RBF kernels gives the same, but has over 6 d members.
     """
 
-    def __init__(self, scaled: ScaleKernel) -> None:
+    def __init__(self, scaled: ScaleKernel, axes: PowerAxes | None = None) -> None:
         super().__init__(batch_shape=scaled.batch_shape)
-        self.scaled = scaled
+        self.scaled, self.axes = scaled, axes
         self.raw_terms = torch.nn.Parameter(torch.zeros(*scaled.batch_shape, len(Terms._fields)))
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **options: Any) -> Tensor:
+        if self.axes is not None:
+            x1, x2 = (self.axes(x1),) * 2 if x2 is x1 else (self.axes(x1), self.axes(x2))
         terms = torch.cat([self.scaled.outputscale[..., None], self.raw_terms.exp()], -1)
         scale, additive, varying, pairs, bowl, ripple, width = (
             terms[..., None, :] if diag else terms[..., None, None, :]

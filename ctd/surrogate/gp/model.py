@@ -16,8 +16,9 @@ from torch import Tensor
 from torch.nn import Parameter
 
 from ctd.arrays import Array
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.forms import Priors
-from ctd.surrogate.gp.kernel import TrendKernel, logarithmic, scaled_matern
+from ctd.surrogate.gp.kernel import PowerAxes, TrendKernel, logarithmic, scaled_matern
 from ctd.surrogate.gp.priors import PooledPrior
 from ctd.surrogate.gp.warp import WarpTransform
 from ctd.surrogate.rescaling import rescaled
@@ -30,11 +31,16 @@ class DefaultModel(SingleTaskGP):
     """
 
     def __init__(
-        self, x: Tensor, y: Tensor, parameters: Tensor, warp: WarpTransform | None = None
+        self,
+        x: Tensor,
+        y: Tensor,
+        parameters: Tensor,
+        warp: WarpTransform | None = None,
+        axes: PowerAxes | None = None,
     ) -> None:
         batch, d = parameters.shape[:-1], x.shape[-1]
         scaled = scaled_matern(d, batch)
-        kernel = TrendKernel(scaled) if parameters.shape[-1] > d + 2 else scaled
+        kernel = TrendKernel(scaled, axes) if parameters.shape[-1] > d + 2 else scaled
         likelihood = GaussianLikelihood(batch_shape=batch, noise_constraint=logarithmic())
         transform = warp and ChainedOutcomeTransform(
             warp=warp, standardize=Standardize(1, batch_shape=batch)
@@ -88,12 +94,15 @@ class DefaultModel(SingleTaskGP):
 
 
 def conditioned(
-    x: Array, y: Array, parameters: Array, means: Array, scales: Array, noises: Array
+    x: Array, y: Array, parameters: Array, means: Array, scales: Array, noises: Array, axes: Axes
 ) -> list[Model]:
     """A fitted model for each column of y (n, k), from its prior mean, scale and noises (k, n)."""
     scores, points, models = torch.tensor((y - means) / scales), torch.tensor(x), []
     for j, own in enumerate(parameters):
-        model = DefaultModel(points, scores[:, [j]], torch.tensor(own))
+        bent = None
+        if axes.powers is not None and not axes.is_linear:
+            bent = PowerAxes(torch.tensor(axes.log_ratios), torch.tensor(axes.powers[j]))
+        model = DefaultModel(points, scores[:, [j]], torch.tensor(own), axes=bent)
         if np.ptp(noises[j]) or noises[j, 0] > 1.001 * model.likelihood.noise.item():
             with min_fixed_noise(double_value=0.0):
                 model.likelihood = FixedNoiseGaussianLikelihood(torch.tensor(noises[j]))

@@ -1,9 +1,13 @@
 """What each refinement of the default is there for."""
 
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import searching
 from gp_oracle import central_differences
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
@@ -105,3 +109,25 @@ def test_a_result_counts_for_as_much_as_its_standard_error_says():
 def test_a_violation_of_zero_is_modelled_as_inside_its_limit_but_not_beyond_a_real_margin():
     scaled = BothTails().scaled(np.array([[0.0, 0.0], [0.0, -1.0], [2.0, 1.0]]))
     assert_allclose(scaled, [[-1, -0.5], [-1, -1], [1, 1]])
+
+
+@pytest.mark.parametrize("depth", [(1, 100), {"low": 1, "high": 100, "type": "int"}], ids=str)
+def test_it_reaches_the_corner_where_limits_that_multiply_meet(depth):
+    """The lightest beam is as slender as its rule allows, and has all the stress that it may."""
+
+    def beam(b, h):
+        return {"area": b * h, "stress": 8e5 / (b * h**2), "sag": 1e6 / (b * h**3)}
+
+    limits = ["stress <= 50", "sag <= 4", "h <= 4 * b"]
+    found = search(
+        beam, {"b": (1, 100), "h": depth}, {"area": "min"}, budget=22, constraints=limits
+    )
+    assert found.front()[0].outputs["area"] == pytest.approx(400, rel=0.005)
+
+
+def test_it_decides_without_torch():
+    program = (
+        "import sys; from searching import search; search(budget=9); print('torch' in sys.modules)"
+    )
+    folder = Path(searching.__file__).parent
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=folder).strip() == b"False"

@@ -33,7 +33,7 @@ def test_a_condition_means_what_it_says(text, holds):
 @pytest.mark.parametrize(
     "text",
     [
-        "", "a", "a = 1", "a <= ", "a.real > 0", "a[0] > 0", "open('x') > 0", "sqrt(a, b) > 0",
+        "", "a + 1", "a = 1", "a <= ", "a.real > 0", "a[0] > 0", "open('x') > 0", "sqrt(a, b) > 0",
         "(lambda: 1)() > 0", "a in b", "a is b", "a <= 1 # b", "`a <= 1", "a << 1 > 0",
         "(" * 400 + "a" + ")" * 400 + " > 0", "-" * 3000 + "a > 0", "a" * 6000,
     ],

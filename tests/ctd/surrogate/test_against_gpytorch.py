@@ -46,7 +46,8 @@ def gpytorch_loss(closed_form, form):
     (slope,) = torch.autograd.grad(loss(), level, create_graph=True)
     level.data -= slope.detach() / torch.autograd.grad(slope.sum(), level)[0]
     bent = [] if form.warp == STRAIGHT else [model.outcome_transform.warp.raw_strength]
-    gradient = torch.autograd.grad(value := loss(), [*model.hyperparameters, *bent])
+    axes = [] if closed_form.log_ratios is None else [model.covar_module.axes.raw_power]
+    gradient = torch.autograd.grad(value := loss(), [*model.hyperparameters, *axes, *bent])
     return value.item(), np.concatenate([part.ravel() for part in gradient])
 
 
@@ -65,6 +66,32 @@ def test_the_loss_and_its_gradient_equal_gpytorchs(priors, warp, error):
         assert_allclose(gradient, expected_gradient, rtol=1e-6, atol=1e-6)
         offsets.append(value - expected)
     assert np.ptp(offsets) < 1e-6  # the priors are normalised in only one of the two
+
+
+@pytest.mark.parametrize("priors", [forms.DETERMINISTIC, forms.NOISY], ids=["exact", "noisy"])
+def test_with_scales_for_the_variables_the_loss_and_the_predictions_equal_gpytorchs(priors):
+    (x, y, _), rng = example(0), np.random.default_rng(0)
+    y, log_ratios, parameters = np.exp(y), np.log([100, 1, 3]), random_parameters(priors, 3, 2, rng)
+    loss = Loss(x, LongTail().scaled(y)[:, 0], priors, LongTail(), np.zeros(len(x)), log_ratios)
+    offsets = []
+    for form in (Form(parameters[0], STRAIGHT, False, 0.2), Form(parameters[1], 0.7, False, 0.9)):
+        value, gradient = loss(loss.packed(form), form.mirrored)
+        expected, expected_gradient = gpytorch_loss(loss, form)
+        assert_allclose(gradient, expected_gradient, rtol=1e-6, atol=1e-6)
+        offsets.append(value - expected)
+    assert np.ptp(offsets) < 1e-6
+
+    fit = Fit(parameters, (3.0, STRAIGHT), powers=(0.2, 0.9))
+    posterior = warped_posterior(LongTail(), fit, Observations(x, y, log_ratios=log_ratios))
+    z = torch.tensor(points := rng.random((5, 3)), requires_grad=True)
+    (median, deviation), (mean, sd, pull_back) = (
+        gpytorch_quantiles(posterior, z),
+        posterior.predict(points),
+    )
+    assert_allclose(mean[:, :, 0], median.detach(), rtol=1e-6)
+    assert_allclose(sd[:, :, 0], deviation.detach(), rtol=1e-5)
+    expected = torch.autograd.grad((median + deviation).sum(), z)[0]
+    assert_allclose(pull_back(np.ones_like(mean), np.ones_like(sd)), expected, rtol=1e-5, atol=1e-5)
 
 
 def gpytorch_quantiles(posterior, z):

@@ -1,0 +1,50 @@
+"""How much each variable matters: total-effect Sobol indices, over the valid designs alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.stats import qmc
+
+from ctd.arrays import Array, Index
+from ctd.problem.projection import repair
+from ctd.problem.sampling import sample
+from ctd.problem.space import Space
+
+_POINTS = 1024
+_TRIES = 16  # of other values for a variable, until the design keeps the rules
+
+
+def total_effects(space: Space, mean: Callable[[Array], Array]) -> dict[str, Array]:
+    """Each variable's share (k,) in the variation of `mean`, by Jansen's estimator."""
+    rng, plain = np.random.default_rng(0), Space(space.variables)
+    base, other = map(
+        plain.spread, np.hsplit(qmc.Sobol(2 * space.dimension, rng=0).random(_POINTS), 2)
+    )
+    if space.rules and len(valid := sample(space, _POINTS, rng)):
+        # A variable that takes no part keeps a value of its own, for when a switch brings it in.
+        base = np.where(space.inactive(valid), base[: len(valid)], valid)
+        other = rng.permutation(base)
+    centre, effects = mean(space.snap(base)), {}
+    unit = np.maximum(np.abs(centre).max(0), 1e-300)
+    for variable, columns in space.blocks:
+        if variable.size > 1:
+            rows, moved = _with_another_value(space, base, other, columns)
+            change = (mean(moved) - centre[rows]) / unit
+            effects[variable.name] = (change**2).sum(0) / max(len(rows), 1)
+    totals = np.maximum(np.sum(list(effects.values()), 0), 1e-300)
+    return {name: effect / totals for name, effect in effects.items()}
+
+
+def _with_another_value(
+    space: Space, base: Array, other: Array, columns: slice
+) -> tuple[Index, Array]:
+    """The rows of `base` in which one variable could be changed, and the valid designs then."""
+    moved, valid = base.copy(), np.zeros(len(base), bool)
+    for shift in range(_TRIES if space.rules else 1):
+        moved[~valid, columns] = np.roll(other, shift, 0)[~valid, columns]
+        valid = space.obeys(space.snap(moved))
+    if valid.mean() > 0.25:
+        return np.flatnonzero(valid), space.snap(moved[valid])
+    # Under an equality no variable moves alone, so the others give way as little as they can.
+    mended = [repair(space, point[None]) for point in moved[:64]]
+    return np.flatnonzero([len(it) for it in mended]), np.vstack(mended)
