@@ -6,21 +6,26 @@ import shlex
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from evaluators.attempt.diagnosis import matching_line
 from evaluators.attempt.folder import AttemptFolder
+from evaluators.attempt.watch import StopRule, Watch
 from evaluators.config import Criteria, EvaluatorConfig, Step, fill
 from evaluators.outcome import Failure, Outcome, Point, Value
+from evaluators.process.setup import check_setup, with_setup
 from evaluators.process.tree import ProcessTree, exit_failure
-from evaluators.readers import JsonFile, Reader
+from evaluators.readers import JsonFile, Reader, Sources
 from evaluators.spool.checkpoints import DurableFolder
+from evaluators.spool.progress import Progress
 
 EXPLANATIONS = "outputs-found.json"
+SO_FAR = "outputs-so-far.json"  # the seconds and the values of each look, thinned if they are many
+_MOST_LOOKS = 400
 
 
 def search_path(env: Mapping[str, str]) -> str:
@@ -39,6 +44,8 @@ class CommandEvaluator:
         stdin: A file to feed to a lone command.
         explain: Whether the outcome's files include `EXPLANATIONS`, which says where each output
             was found.
+        fail_unless: Patterns that must all be found once the last step has ended.
+        stop: When to end an attempt early, if its outputs are watched.
     """
 
     command: tuple[str, ...] | tuple[Step, ...]
@@ -46,6 +53,8 @@ class CommandEvaluator:
     outputs: Reader = field(default_factory=JsonFile)
     stdin: str | None = None
     explain: bool = False
+    fail_unless: Criteria = Criteria()  # noqa: RUF009
+    stop: StopRule | None = None
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -61,6 +70,7 @@ class CommandEvaluator:
         seed: int,
         cancel: threading.Event,
         durable: DurableFolder | None = None,
+        progress: Progress | None = None,
     ) -> Outcome:
         """Run one attempt as `Evaluator.evaluate` does, in `durable` if that is given."""
         try:
@@ -71,57 +81,105 @@ class CommandEvaluator:
             attempt = AttemptFolder(tree.scratch, self.config, durable)
             try:
                 values = attempt.prepare(point, source, seed)
-                criteria = [each for step in self.steps for each in (step.wait_if, step.fail_if)]
-                attempt.expect(self.outputs.files.union(*(each.files for each in criteria)))
+                criteria = [it for s in self.steps for it in (s.wait_if, s.fail_if, s.fail_unless)]
+                attempt.expect(
+                    self.outputs.files.union(*(it.files for it in (*criteria, self.fail_unless)))
+                )
                 env = os.environ | self.config.environment(point, source, seed, attempt.restarted)
                 env |= {"PATH": search_path(env), "PWD": str(attempt.folder)}
-                sequence = _Sequence(attempt, values, env, self.config.timeout, cancel)
-                return attempt.succeeded(self._results(sequence, tree))
+                home, progress = self.config.locate(source), progress or Progress()
+                reader = (
+                    self.outputs.at(home) if isinstance(self.outputs, Sources) else self.outputs
+                )
+                watcher = _Watcher(self.stop, point, Watch(reader, attempt.files), progress)
+                sequence = _Sequence(attempt, self.config, home, values, env, cancel, watcher)
+                return self._outcome(sequence, reader, tree)
             except (Failure, OSError) as failure:
                 return attempt.failed(failure)
 
     def close(self) -> None:
         """Nothing is kept between attempts."""
 
-    def _results(self, sequence: "_Sequence", first: ProcessTree) -> dict[str, Value]:
-        attempt = sequence.attempt
+    def _outcome(self, sequence: "_Sequence", reader: Reader, first: ProcessTree) -> Outcome:
+        attempt, watcher, wanted = sequence.attempt, sequence.watcher, self.config.wanted
         try:
-            for at, step in enumerate(self.steps):
-                # A tree runs one program. The first also owns the folder, so it stays open.
-                with ExitStack() as stack:
-                    sequence.run(step, stack.enter_context(closing(ProcessTree())) if at else first)
+            try:
+                for at, step in enumerate(self.steps):
+                    if at:
+                        watcher.look(running=False)
+                    # A tree runs one program. The first also owns the folder, so it stays open.
+                    with ExitStack() as stack:
+                        sequence.run(
+                            step, stack.enter_context(closing(ProcessTree())) if at else first
+                        )
+            finally:
+                if self.stop:
+                    attempt.note(SO_FAR, json.dumps(watcher.looks).encode())
+            sequence.require(self.fail_unless, self.steps)
             if self.explain:
-                found = self.outputs.explain(attempt.files.locate)
+                found = reader.explain(attempt.files.locate)
                 attempt.note(EXPLANATIONS, json.dumps(found, indent=1).encode())
-            return self.outputs.read(attempt.files.locate, self.config.wanted)
+            if not isinstance(reader, Sources):
+                return attempt.succeeded(reader.read(attempt.files.locate, wanted))
+            warnings: list[str] = []
+            return attempt.succeeded(reader.read(attempt.files.locate, wanted, warnings), warnings)
+        except _Stopped:
+            outputs: dict[str, Value] = {**watcher.watch.values}
+            return replace(attempt.succeeded(outputs), partial=watcher.watch.bounds)
         except Failure as failure:
             raise sequence.excused(failure) from None
 
 
+class _Stopped(Exception):
+    """`stop_if` holds."""
+
+
+class _Watcher:
+    """Looks at an attempt's outputs when that is due, and raises `_Stopped` if the rule holds."""
+
+    def __init__(
+        self, rule: StopRule | None, point: Point, watch: Watch, progress: Progress
+    ) -> None:
+        self._rule, self._point, self.watch, self.progress = rule, point, watch, progress
+        self.looks: list[tuple[float, dict[str, float]]] = []
+        self._started = self._looked = time.monotonic()
+
+    def look(self, *, running: bool = True) -> None:
+        if not self._rule or (running and time.monotonic() - self._looked < self._rule.every):
+            return
+        self.watch.look(running=running)
+        self._looked, self.progress.values = time.monotonic(), (values := self.watch.values)
+        if values and (not self.looks or values != self.looks[-1][1]):
+            self.looks = self.looks[::2] if len(self.looks) >= _MOST_LOOKS else self.looks
+            self.progress.seconds = round(self._looked - self._started, 3)
+            self.looks.append((self.progress.seconds, values))
+        if self._rule.holds and self._rule.holds(self._point, values):
+            raise _Stopped
+
+
+@dataclass
 class _Sequence:
     """Runs the steps of one attempt, and judges how each has ended."""
 
-    def __init__(
-        self,
-        attempt: AttemptFolder,
-        values: Mapping[str, Any],
-        env: Mapping[str, str],
-        timeout: float | None,
-        cancel: threading.Event,
-    ) -> None:
-        self.attempt = attempt
-        self._values, self._env, self._timeout, self._cancel = values, env, timeout, cancel
-        self._started = time.monotonic()
-        self._passed: list[Step] = []
-        self._commands: list[str] = []
+    attempt: AttemptFolder
+    _config: EvaluatorConfig
+    _home: Path
+    _values: Mapping[str, Any]
+    _env: Mapping[str, str]
+    _cancel: threading.Event
+    watcher: _Watcher
+    _started: float = field(default_factory=time.monotonic)
+    _passed: list[Step] = field(default_factory=list)
+    _commands: list[str] = field(default_factory=list)
 
     def run(self, step: Step, tree: ProcessTree) -> None:
         """Run a step to its end. Raises `Failure` unless it has passed."""
         code, failure = None, None
         try:
             self._start(step, tree)
-            if code := self._wait(step, tree):
-                failure = exit_failure(code)
+            code = self._wait(step, tree)
+            check_setup(self.attempt.root / "setup-failed")
+            failure = exit_failure(code) if code else None
         except Failure as error:
             failure = error
         if failure is None or failure.cause not in ("cancelled", "setup"):
@@ -130,17 +188,29 @@ class _Sequence:
             failure.step = step.name
             raise failure
         self._passed.append(step)
+        self.require(step.fail_unless, [step])
+
+    def require(self, criteria: Criteria, steps: Sequence[Step]) -> None:
+        """Raise `Failure` unless each pattern is in a log of these steps, or in the files."""
+        for pattern in criteria.patterns:
+            if not any(self._line(step, replace(criteria, patterns=(pattern,))) for step in steps):
+                message = f"nothing matches `fail_unless`, '{pattern}'"
+                failure = Failure("rejected", message, step=steps[-1].name)
+                raise self._not_now(steps) or failure
 
     def excused(self, failure: Failure) -> Failure:
         """The failure, or "not now" if an earlier step's log matches its `wait_if`.
 
         A program that finds no licence may well exit with 0, and leave the next to fail.
         """
-        if failure.cause not in ("cancelled", "waiting", "rejected"):
-            for step in self._passed:
-                if line := self._line(step, step.wait_if):
-                    return Failure("waiting", "not now", step=step.name, said=line)
-        return failure
+        is_final = failure.cause in ("cancelled", "waiting", "rejected")
+        return failure if is_final else self._not_now(self._passed) or failure
+
+    def _not_now(self, steps: Sequence[Step]) -> Failure | None:
+        for step in steps:
+            if line := self._line(step, step.wait_if):
+                return Failure("waiting", "not now", step=step.name, said=line)
+        return None
 
     def _start(self, step: Step, tree: ProcessTree) -> None:
         folder, files = self.attempt.folder, self.attempt.files
@@ -154,8 +224,11 @@ class _Sequence:
         if step.stdin and not (folder / step.stdin).is_file():
             raise Failure("setup", f"there is no {step.stdin} for its standard input")
         files.steps += [step.name] if step.name else []
+        self.attempt.show(self.watcher.progress, step.name)
         tree.start(
-            argv,
+            with_setup(
+                argv, self._config.setup, self._home, folder, self.attempt.root / "setup-failed"
+            ),
             env=self._env,
             cwd=folder,
             stdin=folder / step.stdin if step.stdin else None,
@@ -165,16 +238,25 @@ class _Sequence:
         )
 
     def _wait(self, step: Step, tree: ProcessTree) -> int | None:
-        left = self._timeout and max(self._started + self._timeout - time.monotonic(), 0.0)
+        def look() -> None:
+            try:
+                self.watcher.look()
+            except _Stopped:
+                if tree.is_running():  # one that has finished meanwhile counts as finished
+                    tree.stop()
+                    raise
+
+        limit = self._config.timeout
+        left = limit and max(self._started + limit - time.monotonic(), 0.0)
         if left is None or (step.timeout is not None and step.timeout <= left):
-            return tree.wait(step.timeout, self._cancel)
+            return tree.wait(step.timeout, self._cancel, look=look)
         try:
-            return tree.wait(left, self._cancel)
+            return tree.wait(left, self._cancel, look=look)
         except Failure as failure:
             if failure.cause != "timeout":
                 raise
             whole = ", the limit of the whole evaluation" if step.name else ""
-            raise Failure("timeout", f"timed out after {self._timeout:g} s{whole}") from None
+            raise Failure("timeout", f"timed out after {limit:g} s{whole}") from None
 
     def _judged(self, step: Step, code: int | None, failure: Failure | None) -> Failure | None:
         """How a step failed, if it did. `wait_if` wins, as solvers call no licence an error."""

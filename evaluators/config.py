@@ -3,17 +3,18 @@
 import os
 import shutil
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from types import SimpleNamespace
 from typing import Any
 
-from evaluators.files import file_digest
+from evaluators.files import file_digest, files_in
 from evaluators.outcome import Failure, Point
 from evaluators.process.mpi import mpi_environment
 from evaluators.readers import Wanted
 from evaluators.templates import TemplateError, render, render_file
+from evaluators.templates.source import has_placeholders
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -65,6 +66,7 @@ class Step:
         timeout: Its own time limit, in seconds.
         wait_if: What means "not now". Any one status or pattern is enough.
         fail_if: What means "failed for good". Any one status or pattern is enough.
+        fail_unless: Patterns that must all be found.
     """
 
     command: tuple[str, ...]
@@ -73,6 +75,7 @@ class Step:
     timeout: float | None = None
     wait_if: Criteria = Criteria()
     fail_if: Criteria = Criteria()
+    fail_unless: Criteria = Criteria()
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,9 @@ class EvaluatorConfig:
         home: The study file's folder, inside the source. Other paths are relative to it.
         files: The files and folders that are copied into the attempt's folder.
         templates: Those that are filled in on the way.
+        delimiters: What marks their placeholders, in place of double braces.
+        setup: Lines for bash, before each step or the function's process.
+        python: The function's interpreter, if it is not ours.
         env: Environment variables to add, each of which is a template.
         keep: Wildcards for the files that come back with the outcome.
         keep_limit: The most bytes of them.
@@ -114,6 +120,9 @@ class EvaluatorConfig:
     restart: tuple[str, ...] = ()
     digests: Mapping[str, str] = field(default_factory=dict, repr=False)
     derive: Callable[[Point], Mapping[str, Any]] | None = field(default=None, repr=False)
+    delimiters: tuple[str, str] | None = None
+    setup: tuple[str, ...] = ()
+    python: str | None = None
 
     @property
     def grace(self) -> float | None:
@@ -170,19 +179,33 @@ class EvaluatorConfig:
     def prepare(self, folder: Path, source: Path, values: Mapping[str, Any]) -> dict[str, bytes]:
         """Fill a new folder with copies of the files, and return the rendered templates."""
         folder.mkdir(parents=True)
-        for name in self.files:
+        for name in (
+            *self.files,
+            *(it for it in self.templates if self.locate(source, it).is_dir()),
+        ):
             _copy(self.locate(source, name), folder / placed_name(name))
         rendered = {}
-        for name in self.templates:
-            template, target = self.locate(source, name), folder / placed_name(name)
+        for entry, template, name in self.template_files(source):
             try:
-                rendered[placed_name(name)] = content = render_file(template.read_bytes(), values)
+                rendered[name] = render_file(template.read_bytes(), values, self.delimiters)
             except TemplateError as error:
-                raise Failure("setup", f"{name}, line {error.line or 1}: {error}") from None
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(content)
-            target.chmod(template.stat().st_mode | 0o600)
+                shown = entry if name == placed_name(entry) else name
+                raise Failure("setup", f"{shown}, line {error.line or 1}: {error}") from None
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(rendered[name])
+            (folder / name).chmod(template.stat().st_mode | 0o600)
         return rendered
+
+    def template_files(self, source: Path) -> Iterator[tuple[str, Path, str]]:
+        """Each file to fill in: its entry in `templates`, its path, and its name once placed."""
+        for entry in self.templates:
+            path = self.locate(source, entry)
+            if not path.is_dir():
+                yield entry, path, placed_name(entry)
+                continue
+            for file in files_in(path):
+                if has_placeholders(file, self.delimiters):
+                    yield entry, file, f"{placed_name(entry)}/{file.relative_to(path)}"
 
 
 def fill(text: str, values: Mapping[str, Any], what: str) -> str:

@@ -6,17 +6,21 @@ import shutil
 import socket
 import sys
 import threading
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ctd_names.spelling import did_you_mean
 from evaluators.attempt.folder import AttemptFolder
 from evaluators.config import EvaluatorConfig
+from evaluators.files import file_digest
 from evaluators.outcome import Failure, Outcome, Point
 from evaluators.pickling import Pickled
+from evaluators.process.setup import check_setup, with_setup
 from evaluators.process.tree import ProcessTree, exit_failure
 from evaluators.readers.values import quote
 from evaluators.spool.checkpoints import DurableFolder
+from evaluators.spool.progress import Progress
 
 HOST = Path(__file__).parent / "process" / "host.py"
 # Imports are paid once and can be slow on a cluster's file system, so a short timeout spares them.
@@ -47,6 +51,7 @@ class FunctionEvaluator:
         seed: int,
         cancel: threading.Event,
         durable: DurableFolder | None = None,
+        progress: Progress | None = None,
     ) -> Outcome:
         """Run one attempt as `Evaluator.evaluate` does, in `durable` if that is given."""
         if failed := self.load(point, source=source, seed=seed, cancel=cancel):
@@ -62,9 +67,15 @@ class FunctionEvaluator:
             attempt.edited = {n: d for n, d in attempt.edited.items() if n in copied} | {
                 n: d for n, d in host.edited.items() if n not in copied
             }
+            attempt.show(progress or Progress())
             env = self.config.environment(point, source, seed, attempt.restarted)
+            env = {
+                name: it for name, it in env.items() if host.env.get(name) != it
+            }  # `setup`'s stay
+            host.env |= env
             request = {"cwd": str(attempt.folder), "env": env, "point": dict(point)}
             result = host.ask(attempt, request, self.config.timeout, cancel)
+            attempt.edited |= self._unlisted(host.read, source)
             return attempt.succeeded(self.config.wanted.select(_as_dict(result), "the result"))
         except (Failure, OSError) as failure:
             return attempt.failed(failure)
@@ -89,7 +100,8 @@ class FunctionEvaluator:
         attempt = AttemptFolder(host.tree.scratch, self.config)
         host.edited = self.config.edited(source)
         try:
-            host.start(attempt, os.environ | self.config.environment(point, source, seed))
+            host.env = self.config.environment(point, source, seed)
+            host.start(attempt, self.config, self.config.locate(source))
             request = {"cwd": str(self.config.locate(source)), "root": str(source.absolute())}
             timeout = self.config.timeout and max(self.config.timeout, IMPORT_SECONDS)
             host.ask(attempt, request | self._describe(attempt), timeout, cancel)
@@ -106,6 +118,16 @@ class FunctionEvaluator:
         host, self._host = self._host, None
         if host:
             host.close()
+
+    def _unlisted(self, read: Mapping[str, str | None], source: Path) -> dict[str, str]:
+        """The digests of the files beside the study that the function read, and no key names."""
+        home = self.config.locate(source)
+        listed = [self.config.locate(source, name) for name in self.config.digests]
+        return {
+            f"./{os.path.relpath(path, home)}": digest
+            for path, digest in read.items()
+            if digest and not any(map(Path(path).is_relative_to, listed))
+        }
 
     def _describe(self, attempt: AttemptFolder) -> dict[str, Any]:
         if isinstance(self.target, str):
@@ -126,13 +148,14 @@ class _Host:
             self.tree = ProcessTree(inherit=[self._descriptor])
         self._attempts = 0
         self.edited: dict[str, str] = {}
+        self.env: dict[str, str] = {}  # what has been added to its environment
+        self.read: dict[str, str | None] = {}  # the user's data files, as they were when read
 
-    def start(self, attempt: AttemptFolder, env: dict[str, str]) -> None:
-        # -P: our own folder stays off the path.
-        argv = [sys.executable, "-P", str(HOST), str(self._descriptor)]
+    def start(self, attempt: AttemptFolder, config: EvaluatorConfig, home: Path) -> None:
+        argv = [config.python or sys.executable, str(HOST), str(self._descriptor)]
         self.tree.start(
-            argv,
-            env=env,
+            with_setup(argv, config.setup, home, attempt.root, self.tree.scratch / "setup-failed"),
+            env=os.environ | self.env,
             cwd=attempt.root,
             stdout=attempt.stdout,
             stderr=attempt.stderr,
@@ -160,8 +183,11 @@ class _Host:
         code = self.tree.wait(timeout, cancel, self._channel)
         if code is not None or not self._channel.recv(1):
             self.tree.stop()
+            check_setup(self.tree.scratch / "setup-failed")
             raise exit_failure(-9 if code is None else code)
         reply = json.loads((attempt.root / "reply.json").read_bytes())
+        self.read |= {path: file_digest(Path(path)) for path in reply["read"]}
+        self.read |= dict.fromkeys(reply["written"])
         if "error" in reply:
             hint = did_you_mean(*reply["misspelt"]) if "misspelt" in reply else ""
             raise Failure("exception", reply["error"] + hint)

@@ -4,10 +4,13 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 Value = float | int | bool | str
 Point = Mapping[str, Value]
+
+Bound = Literal["lower", "upper", "so far"]
+"""What the value of an unfinished step says of the final one: at least, at most, or nothing."""
 
 Cause = Literal[
     "exception",
@@ -33,7 +36,7 @@ crash      killed by a signal
 timeout    ran past its time limit
 setup      its folder could not be prepared, or its program could not be started
 output     a clean exit, but an output is missing or is no finite number
-rejected   `fail_if` holds: the design has failed for good
+rejected   `fail_if` holds, or `fail_unless` does not: the design has failed for good
 waiting    `wait_if` holds: not now, which says nothing about the design
 cancelled  stopped from outside, which says nothing about the design
 memory     it exhausted the memory of its node or its job
@@ -59,7 +62,10 @@ class Outcome:
         seconds: How long the attempt took.
         files: Its shortened logs and its kept files, by safe relative names.
         edited: The digests of the evaluator's files that were not as when the study was loaded.
+            Under names that start with `./`, also those of other files that it read.
         warnings: Doubts about the outputs, which the user should see.
+        partial: None, unless `stop_if` ended the attempt. Then `outputs` holds those that were
+            there, and this names the ones that are not exact.
     """
 
     outputs: dict[str, Value] | None = None
@@ -70,6 +76,7 @@ class Outcome:
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     edited: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    partial: dict[str, Bound] | None = None
 
 
 class Failure(Exception):
@@ -89,6 +96,9 @@ class Failure(Exception):
         self.cause = cause
         self.step = step
         self.said = said
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Failure, (self.cause, str(self)), {"step": self.step, "said": self.said}
 
     def outcome(self, seconds: float, files: dict[str, bytes] | None = None) -> Outcome:
         """This failure as the outcome of an attempt that took `seconds` and left `files`."""

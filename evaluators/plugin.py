@@ -53,7 +53,7 @@ class PluginEvaluator:
         return self._loaded
 
     def evaluate(
-        self, point: Point, *, source: Path, seed: int, cancel: threading.Event
+        self, point: Point, *, source: Path, seed: int, cancel: threading.Event, **_: object
     ) -> Outcome:
         """Run one attempt as `Evaluator.evaluate` does. At the time limit it is cancelled."""
         started, stop = time.monotonic(), threading.Event()

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from evaluators.config import EvaluatorConfig
 from evaluators.outcome import Failure, Outcome, Point, Value
 from evaluators.readers.text import last_lines
 from evaluators.spool.checkpoints import DurableFolder
+from evaluators.spool.progress import Progress
 
 ERROR_LINES = 12
 MOST_CLUES = 5  # files that a failure brings back for each wildcard
@@ -72,10 +73,22 @@ class AttemptFolder:
         self._expected = sorted(files)
         self.files.mark_stale(self._expected)
 
-    def succeeded(self, outputs: dict[str, Value]) -> Outcome:
-        """The outcome of an attempt that gave these outputs."""
+    def succeeded(self, outputs: dict[str, Value], warnings: Sequence[str] = ()) -> Outcome:
+        """The outcome of an attempt that gave these outputs, with these doubts about them."""
         seconds = time.monotonic() - self._started
-        return Outcome(outputs, seconds=seconds, files=self._collect(()), edited=self.edited)
+        if warnings:
+            self.note(
+                "warnings.txt", "".join(f"{it}\n" for it in warnings).encode(errors="replace")
+            )
+        files = self._collect(())
+        return Outcome(
+            outputs, seconds=seconds, files=files, edited=self.edited, warnings=(*warnings,)
+        )
+
+    def show(self, progress: Progress, step: str = "") -> None:
+        """Tell whoever follows the attempt where it runs, and that this step has begun."""
+        progress.folder, progress.step = self.folder, step
+        progress.logs = tuple(self._logs(self.files.steps or [""]))
 
     def failed(self, failure: Failure | OSError) -> Outcome:
         """The outcome of a failure: a line that says what happened, then the end of the log."""
@@ -106,6 +119,7 @@ class AttemptFolder:
         if failure.cause == "timeout":
             return None, tail
         last = tail[-1].strip() if tail and failure.cause != "crash" else None
+        last = None if failure.cause == "rejected" and "`fail_unless`" in str(failure) else last
         return failure.said or error_line([stderr, stdout]) or last, tail
 
     def _logs(self, steps: Iterable[str]) -> list[Path]:

@@ -62,12 +62,12 @@ class KeptFiles:
         joined = self._scratch / (paths[0].name if paths else "empty")
         with joined.open("wb") as target:
             for at, path in enumerate(paths[cut[-1] if cut else 0 :]):
+                target.write(b"\n" if at else b"")
                 with path.open("rb") as source:
                     if cut and at == 0:
                         source.seek(LOG_HEAD + 1)
                         source.readline(), source.readline()  # the notice, and half a line
                     shutil.copyfileobj(source, target)
-                target.write(b"\n")
         return joined
 
     def _file(self, name: str) -> Path:

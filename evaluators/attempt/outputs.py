@@ -9,7 +9,7 @@ from pathlib import Path
 from ctd_names.spelling import did_you_mean
 from evaluators.attempt.logs import log_name
 from evaluators.outcome import Failure
-from evaluators.readers.places import is_stream
+from evaluators.readers.places import SeveralFiles, is_stream
 
 
 def matching(folder: Path, name: str) -> list[Path]:
@@ -29,9 +29,7 @@ def only_match(folder: Path, name: str, found: list[Path]) -> Path:
         Failure: If `name` matched several.
     """
     if len(found) > 1:
-        names = [path.relative_to(folder).as_posix() for path in found]
-        listed = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
-        raise Failure("output", f"{name} must match one file, not {len(names)}: {listed}")
+        raise SeveralFiles(name, found, folder)
     return found[0]
 
 
@@ -49,7 +47,7 @@ class OutputFiles:
         self.folder = folder
         self.steps: list[str] = []
         self._stale: dict[Path, tuple[int, ...]] = {}
-        self._joined: dict[str, Path] = {}
+        self._joined: dict[str, list[tuple[int, ...]]] = {}
 
     def log(self, stream: str, step: str = "") -> Path:
         """The path of `stdout` or `stderr` of a step, or of a lone command."""
@@ -86,17 +84,19 @@ class OutputFiles:
         logs = [log for log in logs if log.is_file() and log.stat().st_size] or logs[-1:]
         if len(logs) == 1:
             return logs[0]
-        if stream not in self._joined:
-            self._joined[stream] = self.root / f"{stream}.joined"
-            with self._joined[stream].open("wb") as joined:
+        joined, stamps = self.root / f"{stream}.joined", [*map(_stamp, logs)]
+        if self._joined.get(stream) != stamps:
+            self._joined[stream] = stamps
+            with joined.open("wb") as target:
                 for log in logs:
                     with contextlib.suppress(FileNotFoundError), log.open("rb") as file:
-                        shutil.copyfileobj(file, joined)
+                        shutil.copyfileobj(file, target)
                         file.seek(-1, 2)
-                        joined.write(b"" if file.read(1) == b"\n" else b"\n")
-        return self._joined[stream]
+                        target.write(b"" if file.read(1) == b"\n" or log == logs[-1] else b"\n")
+        return joined
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
+    """What changes whenever a file does."""
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,13 +1,16 @@
 """Imports a user's function once, and calls it for one attempt after another.
 
 This is a script: `host.py CHANNEL`. It imports nothing of this project, whose package names
-a user's own modules may share. Each line on the channel is the path of a folder that holds
+a user's own modules may share, and any Python from 3.8 can run it.
+
+Each line on the channel is the path of a folder that holds
 `request.json`; the host writes `reply.json` there, and answers with one byte. The first request
 names the function, and each later one a point.
 """
 
+from __future__ import annotations
+
 import contextlib
-import ctypes
 import faulthandler
 import importlib
 import importlib.util
@@ -20,6 +23,28 @@ from pathlib import Path
 from typing import Any
 
 MAX_DEPTH = 8
+MOST_FILES = 100
+
+
+class OpenedFiles:
+    """An audit hook that notes which data files in the study's folder are read or written."""
+
+    def __init__(self, home: str) -> None:
+        self._home = os.path.join(home, "")  # noqa: PTH118
+        self.own = home  # the attempt's folder, which may lie inside the study's
+        self.read: set[str] = set()
+        self.written: set[str] = set()
+
+    def __call__(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event != "open" or isinstance(arguments[0], int):
+            return
+        with contextlib.suppress(Exception):
+            path = os.path.abspath(os.fsdecode(arguments[0]))  # noqa: PTH100
+            is_code = path.endswith((".py", ".pyc", ".so")) or "site-packages" in path
+            if path.startswith(self._home) and not (is_code or path.startswith(self.own)):
+                found = self.written if arguments[2] & os.O_ACCMODE else self.read
+                if len(found) < MOST_FILES and not os.path.isdir(path):  # noqa: PTH112
+                    found.add(path)
 
 
 class MistakeError(Exception):
@@ -94,7 +119,7 @@ def plain(value: Any, depth: int = 0) -> Any:
     """JSON data for a result. NumPy, torch and the like give up their single values."""
     if isinstance(value, int) and value.bit_length() > 1024:
         return float("inf") if value > 0 else float("-inf")
-    if value is None or isinstance(value, bool | int | float | str):
+    if value is None or isinstance(value, (bool, int, float, str)):
         return value
     if depth < MAX_DEPTH:
         if type(value) is list and len(value) == 1:
@@ -141,7 +166,10 @@ def flush() -> None:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(Exception):
             stream.flush()
-    ctypes.CDLL(None).fflush(None)  # what compiled code has printed
+    with contextlib.suppress(ImportError):
+        import ctypes
+
+        ctypes.CDLL(None).fflush(None)  # what compiled code has printed
 
 
 def enter(folder: Path, request: dict[str, Any]) -> None:
@@ -160,9 +188,12 @@ def main() -> None:
     os.set_inheritable(channel, False)
     sys.dont_write_bytecode = True  # no __pycache__ appears in the user's folder
     faulthandler.enable()
-    function = None
+    sys.path[:] = [it for it in sys.path if Path(it).resolve() != Path(__file__).resolve().parent]
+    function, opened = None, OpenedFiles(os.environ["CTD_STUDY_DIR"])
+    sys.addaudithook(opened)
     for line in os.fdopen(channel, "rb"):
         folder = Path(os.fsdecode(line[:-1]))
+        opened.own = str(folder)
         request = json.loads((folder / "request.json").read_bytes())
         enter(folder, request)
         reply: dict[str, Any] = {}
@@ -178,6 +209,8 @@ def main() -> None:
         flush()
         if os.getpid() != host:  # the function forked, and its child came back here
             os._exit(0)
+        reply.update(read=sorted(opened.read), written=sorted(opened.written))
+        opened.read.clear()
         (folder / "reply.json").write_text(json.dumps(reply))
         os.write(channel, b".")
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 _CGROUPS = Path("/sys/fs/cgroup")
 # Just short of the share at which Ray starts to kill, on a cluster where its monitor is on.
 _RAY_THRESHOLD, _MARGIN = 0.95, 0.01
+_HELD, _LEAST_SHARE = 0.25, 0.005
+_ZFS_CACHE = Path("/proc/spl/kstat/zfs/arcstats")
 
 
 class Memory(NamedTuple):
@@ -40,7 +42,10 @@ def exhausting(guard: int, script: str) -> Usage | None:
     for cgroup, memory in _pools():
         if memory.used >= (share - _MARGIN) * memory.limit:
             sizes = _sizes(script, cgroup)
-            if sizes and max(sizes, key=sizes.__getitem__) == guard:
+            is_largest = sizes and max(sizes, key=sizes.__getitem__) == guard
+            # What no process holds is some cache of the kernel's, which will give way.
+            is_held = sum(sizes.values()) >= _HELD * memory.used
+            if is_largest and is_held and sizes[guard] >= _LEAST_SHARE * memory.limit:
                 return Usage(sizes[guard], memory.limit)
     return None
 
@@ -56,7 +61,7 @@ def _pools() -> Iterator[tuple[str | None, Memory]]:
     if "MemAvailable:" not in node:
         return
     total = 1024 * node["MemTotal:"]
-    yield None, Memory(total - 1024 * node["MemAvailable:"], total)
+    yield None, Memory(total - 1024 * node["MemAvailable:"] - _zfs_cache(), total)
     with contextlib.suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
@@ -65,6 +70,16 @@ def _pools() -> Iterator[tuple[str | None, Memory]]:
                     folder = _CGROUPS / controllers / group.relative_to("/")
                     if memory := _limited(folder, total):
                         yield f":{controllers}:{group}", memory
+
+
+def _zfs_cache() -> int:
+    """The bytes that ZFS would give back, which the kernel does not count as available."""
+    with contextlib.suppress(OSError, ValueError, LookupError):
+        stats = {
+            words[0]: words[-1] for words in map(str.split, _ZFS_CACHE.read_text().splitlines())
+        }
+        return max(int(stats["size"]) - int(stats["c_min"]), 0)
+    return 0
 
 
 def _limited(folder: Path, total: int) -> Memory | None:

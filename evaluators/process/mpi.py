@@ -1,6 +1,9 @@
 """The environment in which `mpirun` and `srun` stay within one evaluation's share of a cluster."""
 
 import os
+import re
+import shlex
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -19,6 +22,7 @@ _OVERSUBSCRIBE = {
 _SESSION_FOLDERS = ("OMPI_MCA_orte_tmpdir_base", "PRTE_MCA_prte_tmpdir_base")
 # srun reads one line of a host file for each task, and ignores the rest.
 _MOST_TASKS = 4096
+_PER_TASK = "SLURM_TRES_PER_TASK"
 
 
 def in_batch_job() -> bool:
@@ -27,11 +31,18 @@ def in_batch_job() -> bool:
 
 
 def mpi_environment(tasks: int, cpus: int, inherited: Mapping[str, str]) -> dict[str, str]:
+    """The variables to add to `inherited` for an evaluation of `tasks` ranks with `cpus` each."""
     defaults = _UNPINNED if in_batch_job() else _UNPINNED | _OVERSUBSCRIBE
     added = {name: value for name, value in defaults.items() if name not in inherited}
     if "SLURM_JOB_ID" not in inherited:
         return added
     added["SRUN_CPUS_PER_TASK"] = str(cpus)  # Slurm 22.05 does not pass the job's on to srun
+    # Since 23.11 it passes them on in two variables, and srun fails if those differ.
+    per_task, found = re.subn(r"(?<=\bcpu[:=])\d+", str(cpus), inherited.get(_PER_TASK, ""))
+    if found:
+        added |= {_PER_TASK: per_task, "SLURM_CPUS_PER_TASK": str(cpus)}
+    # After `sbatch --export=NONE`, srun would start the ranks without this environment.
+    added |= {name: "ALL" for name in ("SLURM_EXPORT_ENV", "SRUN_EXPORT_ENV") if name in inherited}
     if not (node := _shared_node(inherited)):
         return added
     # The job's variables describe the whole cluster, but the attempt's folder is on this node.
@@ -54,11 +65,26 @@ def with_own_files(folder: Path, environment: Mapping[str, str]) -> dict[str, st
         # In the usual folder, an mpirun fails now and then if another starts at the same moment.
         added = dict.fromkeys(_SESSION_FOLDERS, str(folder))
     own = added | dict(environment)
-    if node := _shared_node(environment):
-        # No variable can name a step's nodes: srun would take the first ones of the whole job.
-        (folder / "hosts").write_text(f"{node}\n" * _MOST_TASKS)
-        own["SLURM_HOSTFILE"] = str(folder / "hosts")
-    return own
+    node = _shared_node(environment)
+    return own | _srun_on(node, folder, environment.get("PATH", os.defpath)) if node else own
+
+
+def _srun_on(node: str, folder: Path, path: str) -> dict[str, str]:
+    """The variables that keep srun on this node. It would take the first ones of the whole job.
+
+    Since Slurm 23.11 a host file makes `srun -N1` an error, and MPICH's mpiexec calls that. So a
+    script on the PATH names the node instead. The file serves those who call srun by its path.
+    """
+    (folder / "hosts").write_text(f"{node}\n" * _MOST_TASKS)
+    added = {"SLURM_HOSTFILE": str(folder / "hosts")}
+    if srun := shutil.which("srun", path=path):
+        script = folder / "bin" / "srun"
+        script.parent.mkdir(exist_ok=True)
+        command = shlex.join([srun, f"--nodelist={node}"])  # the later of two options counts
+        script.write_text(f'#!/bin/sh\nunset SLURM_HOSTFILE\nexec {command} "$@"\n')
+        script.chmod(0o700)
+        added["PATH"] = f"{script.parent}{os.pathsep}{path}"
+    return added
 
 
 def _shared_node(environment: Mapping[str, str]) -> str | None:

@@ -14,7 +14,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from evaluators.outcome import Failure
@@ -78,11 +78,16 @@ class ProcessTree:
         self._running, self._program = True, argv[0]
 
     def wait(
-        self, timeout: float | None, cancel: threading.Event, reply: socket.socket | None = None
+        self,
+        timeout: float | None,
+        cancel: threading.Event,
+        reply: socket.socket | None = None,
+        look: Callable[[], None] = lambda: None,
     ) -> int | None:
         """The program's exit code (negative for a signal), or None once `reply` is readable.
 
         A timeout, a cancellation or a want of memory ends every process, and raises `Failure`.
+        `look` is called again and again meanwhile.
         """
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         kills, weighed = memory.kernel_kills(), time.monotonic()
@@ -99,6 +104,7 @@ class ProcessTree:
                 if time.monotonic() - weighed > MEMORY_POLL_SECONDS and not in_batch_job():
                     self._check_memory()
                     weighed = time.monotonic()
+                look()
         if any(key.fileobj is reply for key, _ in events):
             return None
         kind, number = self._report()

@@ -63,6 +63,11 @@ class Decoder:
         )
         self._rest = ""
 
+    @property
+    def unended(self) -> str:
+        """The line that is held back until its line end comes."""
+        return self._rest
+
     def feed(self, data: bytes, *, final: bool = False) -> str:
         """The lines that `data` completes. With `final`, also a last one that has no line end."""
         text = self._rest + self._decoder.decode(data, final)

@@ -1,5 +1,6 @@
-"""Outputs that are keys of the last JSON object in a file or a log."""
+"""Outputs that are keys: of the last JSON object in a file or a log, or of a file of arrays."""
 
+import contextlib
 import json
 import math
 import re
@@ -10,11 +11,20 @@ from pathlib import Path
 from typing import Any
 
 from evaluators.outcome import Failure, Value
+from evaluators.readers.formats import binary_hint, format_of
 from evaluators.readers.loose_json import last_object
-from evaluators.readers.places import Locate, is_stream, title
+from evaluators.readers.places import (
+    ExaminedPlace,
+    Finding,
+    Locate,
+    Pick,
+    is_stream,
+    located,
+    title,
+)
 from evaluators.readers.section import search
 from evaluators.readers.selection import Hit, Selection, counted
-from evaluators.readers.text import WINDOW, windows
+from evaluators.readers.text import WINDOW, unpacked, windows
 from evaluators.readers.values import Wanted, flatten
 
 MAX_JSON_FILE = 32 << 20
@@ -32,13 +42,13 @@ class JsonFile:
         return {self.file}
 
     def read(self, locate: Locate, wanted: Wanted) -> dict[str, Value]:
-        found = _read_json(locate, self.file, wanted.objectives)
+        found = _last_object(locate(self.file), self.file, wanted.objectives)
         where = "the last JSON object printed" if is_stream(self.file) else self.file
         return wanted.select(found, where)
 
     def explain(self, locate: Locate) -> dict[str, str]:
         try:
-            names = [name for name, _ in flatten(_read_json(locate, self.file, ()))]
+            names = [name for name, _ in flatten(_last_object(locate(self.file), self.file, ()))]
         except Failure:
             return {}
         path = locate(self.file)
@@ -46,26 +56,60 @@ class JsonFile:
 
 
 @dataclass(frozen=True)
-class JsonKey:
-    """One output is a (dotted) key of the last JSON object; `selection` is for a list there."""
+class JsonKey(ExaminedPlace):
+    """The place of an output that has a key, in JSON or in a file of arrays.
+
+    Attributes:
+        key: Dots lead into objects and lists. Items count from 0, and `*` takes all.
+        file: The file or stream.
+        selection: How a list becomes one value.
+        pick: Which file is read, if a wildcard matches several.
+    """
 
     key: str
     file: str = "stdout"
     selection: Selection | None = None
+    pick: Pick | None = None
 
-    def find(self, locate: Locate) -> Any:
-        found = dict(flatten(_read_json(locate, self.file, (self.key,))))
-        if self.key not in found:
-            raise Failure("output", f"{title(self.file)} has no key {self.key!r}")
-        value = found[self.key]
-        if self.selection is None:
-            return value
-        items = _items(value if isinstance(value, list) else [value])
-        return self.selection.value(items, f"{self.key!r} in {title(self.file)}", "item")
+    def examine(self, locate: Locate, *, in_full: bool = False) -> Finding:
+        """Look the key up. Raises `Failure` if it is not there."""
+        path, where = located(locate, self.file, self.pick)
+        if kind := format_of(path):
+            from evaluators.readers.arrays import read_array
 
-    def explain(self, locate: Locate) -> str:
-        self.find(locate)
-        return _mentions(locate(self.file), self.file, self.key)
+            return read_array(path, kind, self.key, self.selection, where)
+        document = _whole(path, self.file, b"[") if re.match(r"(\d+|\*)(\.|$)", self.key) else None
+        if document is None:
+            name = re.split(r"\.(?:-?\d+|\*)(?:\.|$)", self.key)[0]
+            document = _last_object(path, self.file, (name,))
+        try:
+            value = _follow(document, self.key.split("."))
+        except LookupError:
+            raise Failure("output", f"{where} has no key {self.key!r}") from None
+        if self.selection is not None:
+            items = _items(value if isinstance(value, list) else [value])
+            value = self.selection.value(items, f"{self.key!r} in {where}", "item")
+        elif isinstance(value, list) and len(value) == 1:
+            value = value[0]
+        return Finding(value, _mentions(path, self.file, self.key) if in_full else "")
+
+
+def _follow(value: Any, parts: list[str]) -> Any:
+    """What the parts of a key lead to. A name may itself hold dots. Raises LookupError."""
+    if not parts:
+        return value
+    if isinstance(value, dict):
+        for length in range(len(parts), 0, -1):
+            if (name := ".".join(parts[:length])) in value:
+                with contextlib.suppress(LookupError):
+                    return _follow(value[name], parts[length:])
+    if parts[0] == "*" and isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        found = [_follow(item, parts[1:]) for item in items]
+        return [each for item in found for each in (item if isinstance(item, list) else [item])]
+    if isinstance(value, list) and re.fullmatch(r"-?\d{1,9}", parts[0]):
+        return _follow(value[int(parts[0])], parts[1:])
+    raise LookupError(parts[0])
 
 
 def _items(values: Iterable[Any]) -> Iterator[Hit]:
@@ -89,16 +133,23 @@ def _mentions(path: Path, file: str, name: str) -> str:
     return f"{title(file, path)}, line {last.line}: {role}"
 
 
-def _read_json(locate: Locate, file: str, names: tuple[str, ...]) -> dict[str, Any]:
-    path = locate(file)
-    if not is_stream(file) and WINDOW < path.stat().st_size <= MAX_JSON_FILE:
-        try:
-            if isinstance(whole := json.loads(path.read_bytes()), dict):
-                return whole
-        except (ValueError, RecursionError):
-            pass  # it may be a log, or have Fortran numbers
+def _whole(path: Path, file: str, opening: bytes) -> Any:
+    """The file as one JSON value with that opening, or None. It may be a log, say."""
+    if not is_stream(file):
+        with unpacked(path) as opened, contextlib.suppress(ValueError, RecursionError):
+            if opened.read(200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(opening):
+                opened.seek(0)
+                return json.loads(opened.read(MAX_JSON_FILE))
+    return None
+
+
+def _last_object(path: Path, file: str, names: tuple[str, ...]) -> dict[str, Any]:
+    may_be_long = path.stat().st_size > WINDOW or path.suffix == ".gz"
+    if may_be_long and (whole := _whole(path, file, b"{")) is not None:
+        return dict(whole)
     for text in windows(path):
         if (found := last_object(text, names)) is not None:
             return found
     expected = ", ".join(f"{json.dumps(name, ensure_ascii=False)}: ..." for name in names)
-    raise Failure("output", f"{title(file, path)} holds no JSON object such as {{{expected}}}")
+    with binary_hint(path, title(file, path)):
+        raise Failure("output", f"{title(file, path)} holds no JSON object such as {{{expected}}}")

@@ -1,105 +1,196 @@
-"""An output that a regular expression finds in a log or any other text."""
+"""An output that a regular expression finds in a text."""
 
+import contextlib
 import math
 import re
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from evaluators.outcome import Failure
-from evaluators.readers.places import Locate, title
-from evaluators.readers.section import Section, Span, search
-from evaluators.readers.selection import Hit, Selection
-from evaluators.readers.text import windows
+from evaluators.readers import last_line
+from evaluators.readers.encoding import legible
+from evaluators.readers.formats import binary_hint
+from evaluators.readers.near_misses import Miss, near_misses, number_around
+from evaluators.readers.places import ExaminedPlace, Finding, Locate, Pick, located
+from evaluators.readers.scan import Scan
+from evaluators.readers.section import Located, Lookahead, Section
+from evaluators.readers.selection import Hit, Selection, Tally
+from evaluators.readers.text import WINDOW, pieces, windows
 from evaluators.readers.values import parse_number, quote
 
 _EXPONENT = re.compile(r"[eEdD][+-]?[0-9]+|[+-][0-9]{3}(?![0-9.])")
-# A sign that follows a letter or a digit may be a hyphen, or end the number before it.
-_WHOLE_NUMBER = re.compile(r"(?:(?<![\w-])-)?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
-_LONGEST_NUMBER = 40
+_NUMBER_TO_THE_END = re.compile(r"\s*([-+\d.]+(?:[eEdD][-+]?\d*)?)\Z")
 
 
 @dataclass(frozen=True)
-class Pattern:
-    """Each match gives what its group holds. By default, the last one counts."""
+class Pattern(ExaminedPlace):
+    """The place of an output that the group of a regular expression holds.
+
+    Attributes:
+        pattern: The expression. `^` and `$` match at every line.
+        file: The file or stream.
+        section: The part of it that is searched.
+        selection: How the matches become one value. By default, the last counts.
+        pick: Which file is read, if a wildcard matches several.
+    """
 
     pattern: str
     file: str = "stdout"
     section: Section = field(default_factory=Section)
     selection: Selection = field(default_factory=Selection)
+    pick: Pick | None = None
 
-    def find(self, locate: Locate) -> float | str:
-        path = locate(self.file)
-        if self.section or self.selection != Selection():
-            return self.selection.value(self._hits(locate), title(self.file, path), "match")
-        # The last match of a log of gigabytes is found sooner from its end.
-        for text in windows(path):
-            if last := deque(self._expression.finditer(text), maxlen=1):
-                return _captured(last[0])
-        raise self._unmatched(title(self.file, path))
+    def examine(self, locate: Locate, *, in_full: bool = False) -> Finding:
+        """Search the file. Raises `Failure` if nothing matches, or a match could be misread."""
+        path, where = located(locate, self.file, self.pick)
+        is_last_match = not self.section and self.selection == Selection()
+        if is_last_match and not in_full and path.stat().st_size > WINDOW:
+            # It is found sooner from the end of a log of gigabytes. A doubt needs its line.
+            with contextlib.suppress(Failure):
+                found = self.scan(where).read([next(windows(path))])
+                if isinstance(found.value, float) and not found.warnings:
+                    return Finding(found.value)
+        with binary_hint(path, where):
+            return self.scan(where).read(pieces(path))
 
-    def explain(self, locate: Locate) -> str:
-        path = locate(self.file)
-        where = title(self.file, path)
-        account = self.selection.explain(self._hits(locate, quoted=True), where, "match")
-        span = self._span(path, where)
-        return account + self.section.remark(span) + self._warning(path, span)
-
-    def _warning(self, path: Path, span: Span) -> str:
-        """After `.*`, a group such as ([\\d.]+) gets only the last digit of a number."""
-        for found in search(path, self._expression, span) if self._expression.groups else ():
-            if self.selection.reduce != "count" and (whole := _cut_number(found.match)):
-                return (
-                    f"\nWarning: on line {found.line}, the group holds {quote(found.match[1])}, "
-                    f"which is only a part of {whole}.\n(\\S+) after a space takes a whole number."
-                )
-        return ""
-
-    def _span(self, path: Path, where: str) -> Span:
+    def scan(self, where: str) -> Scan:
+        """A search that is yet to be fed the text of the file that messages call `where`."""
+        section = self.section
         # The third match after a heading is that, whether or not the heading has come again.
-        counts_on = self.selection.match and not self.section.before
-        return (self.section.onward if counts_on else self.section.span)(path, where)
-
-    @property
-    def _expression(self) -> re.Pattern[str]:
-        return re.compile(self.pattern, re.MULTILINE)
-
-    def _hits(self, locate: Locate, *, quoted: bool = False) -> Iterator[Hit]:
-        path = locate(self.file)
-        where, found = title(self.file, path), None
-        span = self._span(path, where)
-        for found in search(path, self._expression, span):
-            yield Hit(_captured(found.match), found.line, found.text if quoted else "")
-        if found is None and self.selection.reduce != "count":
-            lines = f"lines {span.first_line} to {span.last_line or 'the end'}"
-            if not self.section.before and span.last_line is not None:
-                lines += ", where `after` matches again"
-            raise self._unmatched(f"the section of {where} ({lines})" if self.section else where)
-
-    def _unmatched(self, where: str) -> Failure:
-        return Failure("output", f"nothing in {where} matches '{self.pattern}'")
+        if section.after and self.selection.match and not (section.before or section.which):
+            section = replace(section, before=r"\Z")
+        return Scan(section, where, partial(_Matches, self, where))
 
 
-def _captured(match: re.Match[str]) -> float | str:
+class _Matches:
+    """The `Collector` of a pattern."""
+
+    def __init__(self, place: Pattern, where: str) -> None:
+        self._place, self._where = place, where
+        self._expression = re.compile(place.pattern, re.MULTILINE)
+        self._reads_numbers = place.selection.reduce != "count"
+        self._ahead = Lookahead(self._expression)
+        self._tally = Tally(place.selection, where, "match")
+        self._texts: deque[str] = deque(maxlen=last_line.EARLIER + 1)  # of the latest groups
+        self._column = 0  # where the latest group starts in its line
+        self._is_at_end: str | None = None  # the latest number, if the text ends with it
+        self._misses: list[Miss] = []  # the first, the last, and the last sure one
+        self._warnings: dict[str, str] = {}
+        self._first_line = self._count_before = 0
+
+    def begin(self, line: int, lead: str) -> None:
+        self._ahead = Lookahead(self._expression, line=line, lead=legible(lead))
+        self._first_line, self._count_before = line + bool(lead), self._tally.count
+
+    def feed(self, text: str) -> None:
+        if not self._tally.chosen:
+            self._search(self._ahead.extend(legible(text)))
+
+    def end(self, *, with_file: bool) -> None:
+        if self._tally.chosen:
+            return
+        self._search(self._ahead.extend("", final=True))
+        if with_file:
+            self._check_last_line()
+        if self._tally.count == self._count_before and self._reads_numbers:
+            self._warn("a section has no match", f"{self._where}, from line {self._first_line}.")
+
+    def result(self) -> Finding:
+        if not self._tally.count and self._reads_numbers:
+            where, line = self._where, self._ahead.line - 1
+            if self._place.section:
+                where = f"the section of {where} (lines {self._first_line} to {line})"
+            but = "".join(f"; line {it.line} is {it.quoted}" for it in self._misses[:1])
+            raise Failure("output", f"nothing in {where} matches '{self._place.pattern}'{but}")
+        found = self._tally.result()
+        for miss in filter(self._matters, self._misses):
+            place = f"{self._where}, line {miss.line}"
+            if miss.is_sure and not self._tally.chosen and miss.line > self._tally.first[0].line:
+                raise Failure("output", f"{place}: {miss.quoted} has no number where others do")
+            self._warn("a line may be misread", f"{place}, {miss.quoted}, {miss.reason}.")
+        return replace(found, warnings=tuple(self._warnings.values()))
+
+    def _search(self, limit: int) -> None:
+        ahead, tally = self._ahead, self._tally
+        start, line = ahead.at, ahead.line
+        for found in ahead.matches(self._expression, limit):
+            self._take(found)
+            if tally.chosen:
+                break
+        if self._reads_numbers:
+            model = (self._texts[-1], tally.final.text) if tally.final else ("1.0", "")
+            misses = [*self._misses]
+            for miss in near_misses(self._expression, ahead.text, start, ahead.at, line, *model):
+                sure = [it for it in (*misses[1:], miss) if it.is_sure][-1:]
+                misses = [*misses[:1], *sure, miss]
+            self._misses = misses
+
+    def _take(self, found: Located) -> None:
+        match, text = found.match, _group(found.match)
+        number = parse_number(text.rstrip(",;"))
+        value = number if number is not None and math.isfinite(number) else text
+        self._tally.add(Hit(value, found.line, found.text))
+        self._texts.append(text)
+        self._column = min(found.anchor - match.string.rfind("\n", 0, found.anchor) - 1, 200)
+        ending = _NUMBER_TO_THE_END.match(match.string, found.anchor)
+        self._is_at_end = ending[1] if ending else None
+        is_number = self._reads_numbers and match.re.groups and isinstance(value, float)
+        if is_number and (whole := number_around(match, number)):
+            self._warn(
+                "the group cuts a number",
+                f"on line {found.line} of {self._where}, it holds {quote(match[1])}, which is "
+                f"only a part of {whole}.\n(\\S+) after a space takes a whole number.",
+            )
+
+    def _matters(self, miss: Miss) -> bool:
+        """Whether the value could be another, had that line been sound."""
+        tally = self._tally
+        if tally.chosen:
+            return miss.line <= tally.chosen.line
+        if not tally.selection.reduce:
+            return tally.final is None or miss.line >= tally.final.line
+        return (
+            tally.count == len(tally.recent)
+            or not tally.recent
+            or miss.line >= tally.recent[0].line
+        )
+
+    def _check_last_line(self) -> None:
+        *earlier, line = self._ahead.text[-(64 << 10) :].split("\n")
+        final, verdict = self._tally.final, None
+        is_matched = final is not None and final.line == self._ahead.line
+        if is_matched and self._is_at_end and self._reads_numbers:
+            verdict = last_line.is_whole(self._is_at_end, list(self._texts)[:-1])
+        elif self._tally.chosen or not line.strip():
+            return
+        elif final and not is_matched and self._was_to_match(line, final):
+            verdict = False
+        elif not last_line.begins_like(line, earlier):
+            return
+        for warning in last_line.judge(verdict, f"{self._where}, line {self._ahead.line}", line):
+            self._warnings[""] = warning
+
+    def _was_to_match(self, line: str, final: Hit) -> bool:
+        """Whether a last line that does not match has all the words before a match's group."""
+        before = last_line.skeleton(final.text[: self._column]).rstrip("#")
+        has_words = any(map(str.isalpha, before))
+        start, whole = last_line.skeleton(line), last_line.skeleton(final.text)
+        return (
+            has_words
+            and start.startswith(before)
+            and whole.startswith(start)
+            and (start != whole or before + "#" == whole)
+        )
+
+    def _warn(self, kind: str, details: str) -> None:
+        self._warnings.setdefault(kind, f"{kind}: {details}")
+
+
+def _group(match: re.Match[str]) -> str:
+    """What the group holds, with any exponent that follows: 1.5 for 1.5D-03 would go unnoticed."""
     group = min(match.re.groups, 1)
     text = match[group] or ""
-    # A pattern such as ([\d.]+) stops before the exponent; 1.5 for 1.5D-03 would go unnoticed.
     if text and (exponent := _EXPONENT.match(match.string, match.end(group))):
         text += exponent[0] if parse_number(text + exponent[0]) is not None else ""
-    number = parse_number(text.strip().rstrip(",;"))
-    return number if number is not None and math.isfinite(number) else text.strip()
-
-
-def _cut_number(match: re.Match[str]) -> str | None:
-    """The number that the group lies in, if that has another value than the group."""
-    if not isinstance(value := _captured(match), float):
-        return None
-    start, end = match.span(1)
-    start += len(match[1]) - len(match[1].lstrip())
-    near = max(start - _LONGEST_NUMBER, 0), end + _LONGEST_NUMBER
-    for number in _WHOLE_NUMBER.finditer(match.string, *near):
-        if number.start() <= start < number.end() and parse_number(number[0]) != value:
-            is_larger = number.start() < start or number.end() > end
-            return number[0] if is_larger and number.end() >= end else None
-    return None
+    return text.strip()

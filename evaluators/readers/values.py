@@ -30,6 +30,7 @@ def parse_number(text: str) -> float | None:
 
 
 def quote(value: object, limit: int = 80) -> str:
+    """The value as a message shows it, in at most `limit` characters."""
     text = repr(value)
     return text if len(text) <= limit else f"{text[: limit - 3]}..."
 
@@ -38,12 +39,16 @@ def quote(value: object, limit: int = 80) -> str:
 class Wanted:
     """The outputs that must be finite numbers.
 
-    `constrained` names may be absent here: whether that is a misspelt constraint or a failed
-    design is for the run to judge, which has seen the other evaluations.
+    Attributes:
+        objectives: Those that must be there.
+        constrained: Those that may be absent here. Whether that is a misspelt constraint or a
+            failed design is for the run to judge, which has seen the other evaluations.
+        displayed: Those that only a formula for display uses. A NaN there becomes empty text.
     """
 
     objectives: tuple[str, ...] = ()
     constrained: tuple[str, ...] = ()
+    displayed: tuple[str, ...] = ()
 
     def __contains__(self, name: str) -> bool:
         return name in self.objectives or name in self.constrained
@@ -54,15 +59,16 @@ class Wanted:
         if missing := [name for name in self.objectives if name not in flat]:
             raise Failure("output", _missing(missing, [n for n in flat if n not in self], where))
         outputs: dict[str, Value] = {
-            name: _finite(name, flat[name]) for name in flat if name in self
+            name: finite_output(name, flat[name]) for name in flat if name in self
         }
         extras = ((name, _extra(value)) for name, value in flat.items() if name not in self)
         usable = [(_storable(name), value) for name, value in extras if value is not None]
-        return outputs | dict(usable[:MAX_EXTRAS])
+        shown = {name: _number_or_blank(flat[name]) for name in self.displayed if name in flat}
+        return outputs | dict(usable[:MAX_EXTRAS]) | shown
 
 
 def flatten(found: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested objects give dotted names. R prints a single number as a list of one."""
+    """Each value under its dotted name. A list of one number, as R prints, is that number."""
     for name, value in found.items():
         if isinstance(value, Mapping) and value:
             yield from flatten(value, f"{prefix}{name}.")
@@ -82,13 +88,22 @@ def _missing(missing: list[str], others: list[str], where: str) -> str:
     return f"{subject} missing from {where}{hint}"
 
 
-def _finite(name: str, value: Any) -> float:
+def finite_output(name: str, value: Any, origin: str = "") -> float:
+    """The value of the output `name` as a float. Raises `Failure` if it is no finite number."""
     number = parse_number(value) if isinstance(value, str) else value
     # The comparison is false for NaN, and safe for an integer too large for a float.
     if isinstance(number, int | float) and abs(number) <= 1.7976931348623157e308:
         return float(number)
     shown = value[0] if isinstance(value, list) and len(value) == 1 else value
-    raise Failure("output", f"output {name!r} is {quote(shown)}, not a finite number")
+    message = f"output {name!r} is {quote(shown)}, not a finite number"
+    raise Failure("output", f"{message} ({origin})" if origin else message)
+
+
+def _number_or_blank(value: Any) -> Value:
+    try:
+        return finite_output("", value)
+    except Failure:
+        return ""
 
 
 def _extra(value: Any) -> Value | None:

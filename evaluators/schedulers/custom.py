@@ -1,5 +1,6 @@
 """Any other scheduler, through three command templates."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ class CustomScheduler:
             "log": str(job.log),
             "nodes": needs.nodes,
             "tasks": needs.tasks,
+            "tasks_per_node": math.ceil(needs.tasks / needs.nodes),
             "cpus": needs.cpus,
             "gpus": needs.gpus,
         }

@@ -55,4 +55,6 @@ def _phase(state: str) -> Phase:
         return "ended"
     if "E" in state:
         return "stuck"
-    return "queued" if "q" in state else "running"
+    if "q" not in state:
+        return "running"
+    return "held" if "h" in state else "queued"

@@ -1,32 +1,41 @@
 """Submits and watches any number of batch jobs from one thread, with one listing an interval."""
 
 import contextlib
+import logging
 import math
-import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from queue import SimpleQueue
+from typing import get_args
 
 from evaluators.outcome import Outcome
 from evaluators.schedulers.batch_job import BatchJob, JobStatus
-from evaluators.schedulers.scheduler import Listed, Needs, Scheduler, SchedulerError, call
+from evaluators.schedulers.refusals import is_passing, with_advice
+from evaluators.schedulers.scheduler import (
+    ALIVE,
+    Listed,
+    Needs,
+    Phase,
+    Scheduler,
+    SchedulerError,
+    call,
+)
 from evaluators.spool.checkpoints import has_advanced
 from evaluators.spool.local import GONE
 from evaluators.spool.slot import Order, Slot
+
+logger = logging.getLogger(__name__)
 
 Tell = Callable[[JobStatus | Outcome], None]
 
 _LOOK_SECONDS = 1.0
 # Refused submissions, or jobs that never start, after which the study or the site is at fault.
 _STRIKES = 3
-# A scheduler that answers, but takes no job just now.
-_NOT_NOW = re.compile(
-    r"MaxSubmit|job submit limit|max_u?_?jobs|jobs are allowed|would exceed|temporarily|try again"
-    r"|timed out|unable to contact|commlib|drain",
-    re.IGNORECASE,
-)
+# Not every scheduler says that a job can never start. So a wait this long is worth a warning.
+_LONG_WAIT_SECONDS = 1800.0
+_LONG_WAIT = "No job has run"
 
 
 @dataclass(frozen=True)
@@ -56,10 +65,18 @@ class _Watched:
 
 
 class JobQueue:
-    """The jobs of one run. `evaluator` is the pickle that each of them loads."""
+    """The jobs of one run.
 
-    def __init__(self, batch: Batch, evaluator: bytes) -> None:
-        self._batch, self._evaluator = batch, evaluator
+    Args:
+        batch: How attempts become jobs.
+        evaluator: The pickle that each job loads.
+        may_submit: Asked just before each submission, which waits while it says no.
+    """
+
+    def __init__(
+        self, batch: Batch, evaluator: bytes, may_submit: Callable[[], bool] = lambda: True
+    ) -> None:
+        self._batch, self._evaluator, self._may_submit = batch, evaluator, may_submit
         self._watched: dict[str, _Watched] = {}
         self._listed_at = -math.inf
         self._outage: str | None = None
@@ -68,6 +85,8 @@ class JobQueue:
         self._refused: str | None = None  # once it is set, nothing more is submitted
         self._false_starts = 0
         self._any_started = False
+        self._own_started = False  # one that this queue submitted, so the site allows its like
+        self._moved_at = time.monotonic()  # when a job last ran, or none was waiting
         self._wake, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -115,6 +134,9 @@ class JobQueue:
         for each in watched:
             each.job.look()
             self._any_started |= each.job.has_started
+            self._own_started |= each.job.has_started and not each.adopted
+        if not watched or any(each.job.has_started for each in watched):
+            self._moved_at = time.monotonic()
         asked = [each for each in watched if each.queued or each.refusal]
         if asked and time.monotonic() - self._listed_at >= self._batch.poll:
             self._list(asked)
@@ -124,7 +146,7 @@ class JobQueue:
                 self._finish(each, _refusal(self._refused))
                 continue
             due = not each.queued and not self._closing.is_set() and time.monotonic() < until
-            if due and not any(other.refusal for other in watched):
+            if due and not any(other.refusal for other in watched) and self._may_submit():
                 self._submit(each)
             self._conclude(each)
 
@@ -137,17 +159,18 @@ class JobQueue:
         finally:
             self._listed_at = time.monotonic()
         self._outage = None
+        others_queued = any(listed.phase in ALIVE for listed in listing.values())
         for each in watched:
             listed = listing.get(each.job.name)
             each.queued = each.queued or bool(listed or each.job.has_started)
             if each.queued:
                 each.job.see(listed)
-            elif _NOT_NOW.search(each.refusal or ""):
+            elif is_passing(each.refusal or "", others_queued=others_queued):
                 self._held_back = f"The scheduler takes no job just now ({each.refusal})."
             else:
                 self._refusals += 1
                 if self._refusals >= _STRIKES:
-                    self._refused = f"The scheduler refuses the job: {each.refusal}"
+                    self._refused = self._advised(f"The scheduler refuses the job: {each.refusal}")
             each.refusal = None
 
     def _submit(self, watched: _Watched) -> None:
@@ -163,9 +186,33 @@ class JobQueue:
         job = watched.job
         outcome = job.verdict(self._batch.grace)
         job.look()
-        watched.report(self._outage or self._held_back)
+        if not outcome and job.phase == "disallowed" and job.is_settled and not self._own_started:
+            self._withdraw(watched)
+            return
+        watched.report(self._outage or self._held_back or self._obstacle(job))
         if outcome is not None:
             self._finish(watched, self._judge(watched, outcome) if outcome.error else outcome)
+
+    def _withdraw(self, watched: _Watched) -> None:
+        """Give up a job that can never start. The study may have changed since an adopted one."""
+        if not watched.adopted:
+            job = watched.job.status(None)
+            self._refused = self._advised(f"Job {job.id} can never start: it is {job.state}.")
+        self._finish(watched, GONE if watched.adopted else _refusal(str(self._refused)))
+
+    def _obstacle(self, job: BatchJob) -> str | None:
+        """A warning, if the job is queued and may stay so."""
+        if job.has_started or not job.listed or job.phase not in ALIVE:
+            return None
+        what = self._advised(f"Job {job.id} is {job.listed.state or 'queued'}.")
+        if job.phase in ("held", "disallowed") and job.is_settled:
+            return f"{what} It will not start until someone changes that."
+        if time.monotonic() - self._moved_at >= _LONG_WAIT_SECONDS:
+            return f"{_LONG_WAIT} for {_LONG_WAIT_SECONDS / 60:g} minutes. {what}"
+        return None
+
+    def _advised(self, message: str) -> str:
+        return with_advice(message, self._batch.needs)
 
     def _tell_trouble(self, trouble: str) -> None:
         for each in list(self._watched.values()):
@@ -176,7 +223,7 @@ class JobQueue:
         job = watched.job
         if failure.cause in ("lost", "preempted") and job.slot.is_cancelled():
             return replace(GONE, files=failure.files)  # by `ctd stop --now`
-        cut_short = failure.cause == "lost" or (job.listed and job.listed.phase == "timeout")
+        cut_short = failure.cause == "lost" or job.phase == "timeout"
         if cut_short and has_advanced(job.slot, self._batch.restart):
             return replace(failure, cause="preempted")  # it is getting on, a job at a time
         if failure.cause != "lost" or job.has_started:
@@ -202,21 +249,27 @@ class JobQueue:
         del self._watched[job.name]
         if outcome.outputs is None:
             job.slot.cancel()  # should it turn up after all, it does not run
-            if job.listed and job.listed.phase == "stuck":
+            if job.listed and job.phase in ("stuck", "disallowed"):
                 with contextlib.suppress(SchedulerError):
                     call(self._batch.scheduler.cancel_commands([job.listed.id])[0])
         watched.tell(outcome)
 
 
 def run_one_job(batch: Batch, evaluator: bytes, slot: Slot, order: Order) -> Outcome:
-    """Submit one job and wait for its outcome. Ctrl-C cancels it."""
+    """Submit one job and wait for its outcome, saying why it waits. Ctrl-C cancels it.
+
+    It gives up if the scheduler is away or takes no job, or if the job is held.
+    """
     news: SimpleQueue[JobStatus | Outcome] = SimpleQueue()
     queue = JobQueue(batch, evaluator)
     try:
         queue.submit(slot, order, news.put)
         while isinstance(latest := news.get(), JobStatus):
-            if latest.trouble:
+            if latest.trouble and not latest.trouble.startswith(_LONG_WAIT):
                 return _refusal(latest.trouble)
+            if latest.id and not latest.host:
+                waiting = with_advice(f"Job {latest.id} is {latest.state}.", batch.needs)
+                logger.warning("%s", latest.trouble or waiting)
         return latest
     finally:
         queue.close()
@@ -225,8 +278,22 @@ def run_one_job(batch: Batch, evaluator: bytes, slot: Slot, order: Order) -> Out
 
 
 def list_jobs(scheduler: Scheduler, jobs: Iterable[BatchJob]) -> dict[str, Listed]:
-    """Those of the jobs that the scheduler lists, by name."""
-    return scheduler.find(call(scheduler.status_command()), {job.name: job.id for job in jobs})
+    """Those of the jobs that the scheduler lists, by name.
+
+    Raises:
+        SchedulerError: If there is no listing, or the scheduler's own code cannot read it. Its
+            jobs may have days of work in them, and so are not given up for that.
+    """
+    try:
+        listing = scheduler.find(call(scheduler.status_command()), {it.name: it.id for it in jobs})
+        listing = {name: Listed(*listed) for name, listed in listing.items()}
+    except SchedulerError:
+        raise
+    except Exception as error:
+        raise SchedulerError(f"its listing cannot be read: {error!r}") from error
+    if unknown := {listed.phase for listed in listing.values()} - set(get_args(Phase)):
+        raise SchedulerError(f"{unknown.pop()!r} is none of {', '.join(get_args(Phase))}")
+    return listing
 
 
 def cancel_jobs(scheduler: Scheduler, slots: Iterable[Slot]) -> list[str]:
@@ -243,7 +310,7 @@ def cancel_jobs(scheduler: Scheduler, slots: Iterable[Slot]) -> list[str]:
 
     def alive() -> list[str]:
         listing = list_jobs(scheduler, jobs).values()
-        return [each.id for each in listing if each.phase in ("queued", "running", "stuck")]
+        return [each.id for each in listing if each.phase in (*ALIVE, "stuck")]
 
     ids, errors = alive(), []
     for command in scheduler.cancel_commands(ids) if ids else ():

@@ -12,8 +12,19 @@ from typing import Literal, NamedTuple, Protocol
 # Longer than the time after which the schedulers' own clients give up on their controller.
 COMMAND_SECONDS = 180.0
 
-Phase = Literal["queued", "running", "stuck", "ended", "preempted", "timeout", "memory"]
-"""Where a job stands. A stuck one will never start. The last three have ended, and say why."""
+Phase = Literal[
+    "queued",
+    "held",  # it will not start until a person does something
+    "disallowed",  # it asks for what the site never gives, and so would any job like it
+    "stuck",  # it will never start, but another might
+    "running",
+    "ended",
+    # These have ended, and say why.
+    "preempted",
+    "timeout",
+    "memory",
+]
+ALIVE = ("queued", "held", "disallowed", "running")
 
 
 @dataclass(frozen=True)
@@ -62,7 +73,8 @@ class Listed(NamedTuple):
 
     Attributes:
         id: The scheduler's id, as `cancel_commands` takes it.
-        phase: What the state means for the run.
+        phase: What the state means for the run: `queued`, `running` or `ended`. A scheduler that
+            knows more may say `held`, `disallowed`, `stuck`, `preempted`, `timeout` or `memory`.
         state: The state in the scheduler's own words, which the user is shown.
     """
 
@@ -148,10 +160,14 @@ def call(command: Sequence[str], *, folder: Path | None = None, record: Path | N
 def _environment() -> dict[str, str]:
     """The user's environment, which a job inherits, less what Ray or an enclosing job added.
 
-    SQUEUE_PARTITION and its like would hide jobs from the listing.
+    Also left out are the defaults that would hide jobs from a listing, such as SQUEUE_PARTITION,
+    keep the environment from a job, or make sbatch wait or queue an array.
     """
-    dropped: tuple[str, ...] = ("RAY_", "SQUEUE_", "SCANCEL_", "CUDA_VISIBLE_DEVICES")
+    dropped: tuple[str, ...] = ("RAY_", "CUDA_VISIBLE_DEVICES", "SQUEUE_", "SCANCEL_")
+    dropped += ("SBATCH_ARRAY_INX", "SBATCH_WAIT")
+    if not os.environ.get("SBATCH_EXPORT", "").upper().startswith("ALL"):
+        dropped += ("SBATCH_EXPORT",)
     if "SLURM_JOB_ID" in os.environ:
         dropped += ("SLURM_", "SLURMD_", "SRUN_")
-    kept = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT")
+    kept = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SBATCH_WAIT_ALL_NODES", "SBATCH_WAIT4")
     return {k: v for k, v in os.environ.items() if k.startswith(kept) or not k.startswith(dropped)}

@@ -22,6 +22,7 @@ from evaluators.outcome import Evaluator, Failure, Outcome
 from evaluators.process.identity import ProcessId
 from evaluators.spool import preemption
 from evaluators.spool.checkpoints import DurableFolder
+from evaluators.spool.progress import Progress
 from evaluators.spool.slot import Order, Slot
 
 # How long an attempt runs on with no worker. Ray is started again well within the first. With
@@ -29,6 +30,7 @@ from evaluators.spool.slot import Order, Slot
 ADOPTION_SECONDS = 120.0
 ABANDONED_SECONDS = 5.0
 HEARTBEAT_SECONDS = 5.0
+PROGRESS_SECONDS = 1.0  # between notes, at first; after ten minutes, ten times as long
 
 # A scheduler or a shutdown signals every process, in no fixed order. A simulator that has just
 # ended, even with status 0, may have done so because of a signal that is about to reach us.
@@ -71,18 +73,26 @@ class Runner:
 
     def run(self, slot: Slot, order: Order, unwanted: Callable[[], bool]) -> Outcome:
         """Run an attempt, which ends early once `unwanted()` holds, and store its outcome."""
-        cancel, over = threading.Event(), threading.Event()
+        cancel, over, progress = threading.Event(), threading.Event(), Progress()
 
         def look_out() -> None:
+            started = noted_at = time.monotonic()
+            noted = None
             while not over.wait(_LOOK_SECONDS):
                 if self.signalled or unwanted():
                     cancel.set()
+                pause = PROGRESS_SECONDS * min(max((noted_at - started) / 60, 1), 10)
+                if time.monotonic() - noted_at >= pause:
+                    noted_at = time.monotonic()
+                    if (note := progress.note()) != noted:
+                        with contextlib.suppress(OSError):
+                            slot.write("progress", noted := note)
 
         uses_mpi = self._config is not None and self._config.tasks > 1
         may_be_preempted = self._in_batch_job or (uses_mpi and not preemption.is_preempted())
         lookout = threading.Thread(target=look_out, daemon=True)
         lookout.start()
-        outcome = self._evaluate(slot, order, cancel)
+        outcome = self._evaluate(slot, order, cancel, progress)
         over.set()
         lookout.join()
         if self._in_batch_job or outcome.cause in ("exit", "crash"):
@@ -110,10 +120,13 @@ class Runner:
                     return None
             time.sleep(1)
 
-    def _evaluate(self, slot: Slot, order: Order, cancel: threading.Event) -> Outcome:
+    def _evaluate(
+        self, slot: Slot, order: Order, cancel: threading.Event, progress: Progress
+    ) -> Outcome:
         started = time.monotonic()
         options: dict[str, Any] = {"source": Path(order.source), "seed": order.seed}
         try:
+            options |= {"progress": progress} if self._config else {}
             # Every node of a batch job must see the folder, and checkpoints must outlast it.
             if self._config and (self._config.restart or self._in_batch_job):
                 options["durable"] = DurableFolder(slot, self._config.restart)
@@ -138,7 +151,8 @@ class _Watchers:
         if not self._channel.closed:
             self._last_watched = self._last_expected = now
             try:
-                return self._channel.poll() and self._channel.recv() is None
+                is_told = self._channel.poll() and self._channel.recv() is None
+                return is_told or self._slot.is_cancelled()
             except (EOFError, OSError):
                 self._channel.close()
         if note := self._slot.read("watcher"):

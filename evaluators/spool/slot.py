@@ -34,6 +34,7 @@ class Slot:
     watcher    the worker that waits for it, and that worker's launcher
     submitted  what the scheduler's submit command printed
     found      the job's id, if only a listing gave it
+    progress   its folder, its step, the end of its logs, and its outputs so far
     preempted  present if Slurm has said so to the runner
     cancel     present once the attempt is to end, or never to start
     """
@@ -80,7 +81,9 @@ class Slot:
     def is_wanted(self) -> bool:
         """Whether it is neither cancelled nor removed. While the disk does not answer, it is."""
         try:
-            return self.path.exists() and not self.is_cancelled()
+            return "cancel" not in os.listdir(self.path)  # noqa: PTH208
+        except FileNotFoundError:  # from Python 3.14, `exists` would hide every other error too
+            return False
         except OSError:
             return True
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ctd_names.spelling import nearest
 from evaluators.readers.encoding import codec_of
 from evaluators.templates.fields import LONGEST_NUMBER, field, spelling
+from evaluators.templates.source import Delimiters, is_binary, jinja_source
 
 if TYPE_CHECKING:
     from jinja2 import Environment, Template
@@ -23,6 +24,8 @@ _FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan atan2 hypot radians 
 MATHS: dict[str, Any] = {"pi": math.pi, "abs": abs, "min": min, "max": max}
 MATHS |= {name: getattr(math, name) for name in _FUNCTIONS.split()}
 
+# Jinja makes all line ends alike. One of these spaces therefore stands in for a carriage return.
+_RARE_SPACES = "\x1c\x1d\x1e\x1f\u2000\u2001\u2004\u2005\u2006\u205f"
 _TAG = re.compile(r"\{\{.*?\}\}|\{%.*?%\}", re.DOTALL)
 
 
@@ -57,7 +60,10 @@ def render(text: str, values: Mapping[str, Any], finalize: Finalize = None) -> s
     if "{{" not in text and "{%" not in text:
         return text
     try:
-        return _compile(text, finalize).render({**MATHS, **values})
+        taken = "".join([text, *map(str, values.values())]) if "\r" in text else None
+        stand_in = "\r" if taken is None else next(c for c in _RARE_SPACES if c not in taken)
+        template = _compile(jinja_source(text).replace("\r", stand_in), finalize)
+        return template.render({**MATHS, **values}).replace(stand_in, "\r")
     except Exception as error:  # a template's own arithmetic can raise anything
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == "<template>"]
@@ -69,8 +75,8 @@ def formats(template: str | bytes) -> Iterator[Format]:
     """Each `{{ ... }}` that only rounds or formats a name, as `"%.3f" % width` does."""
     from jinja2 import nodes
 
-    text = template if isinstance(template, str) else _decode(template)[0]
-    for output in _environment("\n").parse(text).find_all(nodes.Output) if "{{" in text else ():
+    text = _source(template)
+    for output in _environment().parse(text).find_all(nodes.Output) if "{{" in text else ():
         for node in output.nodes:
             match node:
                 case nodes.Mod(left=nodes.Const(value=str(form)), right=nodes.Name(name=name)):
@@ -90,19 +96,28 @@ def formats(template: str | bytes) -> Iterator[Format]:
                         yield Format(name, node.lineno, f"value | {node.name}({', '.join(given)})")
 
 
-def render_file(content: bytes, values: Mapping[str, Any]) -> bytes:
-    """Fill in a file, which keeps its encoding, its byte-order mark and its kind of line end."""
-    text, encoding, errors = _decode(content)
-    return render(text, values, _within_limit).encode(encoding, errors)
+def render_file(content: bytes, values: Mapping[str, Any], delimiters: Delimiters = None) -> bytes:
+    """Fill in a file. No byte outside its placeholders changes, and a binary file has none."""
+    if not (text := file_source(content, delimiters)):
+        return content
+    return render(text, values, _within_limit).encode(*codec_of(content))
+
+
+def file_source(content: bytes, delimiters: Delimiters = None) -> str:
+    """A file's text with its placeholders in double braces; empty if it is no text."""
+    try:
+        text = "" if is_binary(content) else content.decode(*codec_of(content))
+    except UnicodeError as error:
+        raise TemplateError(f"it cannot be decoded: {error}") from None
+    return jinja_source(text, delimiters) if delimiters else text
 
 
 def field_widths(template: str | bytes) -> list[tuple[str, int]]:
     """Each name that goes straight into `field`, and the width there."""
     from jinja2 import nodes
 
-    text = template if isinstance(template, str) else _decode(template)[0]
-    found = []
-    for node in _environment("\n").parse(text).find_all(nodes.Filter) if "field" in text else ():
+    text, found = _source(template), []
+    for node in _environment().parse(text).find_all(nodes.Filter) if "field" in text else ():
         match node.name, node.node, [*node.args, *(keyword.value for keyword in node.kwargs)]:
             case "field", nodes.Name(name=name), [nodes.Const(value=int(width))]:
                 found.append((name, width))
@@ -117,14 +132,14 @@ def check(template: str | bytes, values: Mapping[str, Any]) -> set[str]:
     """The names that the template uses. Raises for an unknown one, even in a branch not taken."""
     from jinja2 import TemplateSyntaxError, meta, nodes
 
-    text = template if isinstance(template, str) else _decode(template)[0]
+    text = _source(template)
     if "{{" not in text and "{%" not in text:
         return set()
     try:
-        tree = _environment("\n").parse(text)
+        tree = _environment().parse(text)
         used = meta.find_undeclared_variables(tree)
     except TemplateSyntaxError as error:
-        raise TemplateError(str(error.message), error.lineno) from None
+        raise TemplateError(str(error.message), error.lineno) from error
     called = {id(call.node) for call in tree.find_all(nodes.Call)}
     assigned = {node.name for node in tree.find_all(nodes.Name) if node.ctx != "load"}
     for node in tree.find_all(nodes.Name):
@@ -149,9 +164,8 @@ def _unknown(name: str, values: Mapping[str, Any]) -> str:
     return f"{name!r} is no variable; did you mean {{{{ {form} }}}}?"
 
 
-def _decode(content: bytes) -> tuple[str, str, str]:
-    codec = codec_of(content)
-    return content.decode(*codec), *codec
+def _source(template: str | bytes) -> str:
+    return jinja_source(template if isinstance(template, str) else file_source(template))
 
 
 def _within_limit(value: Any) -> Any:
@@ -163,18 +177,17 @@ def _within_limit(value: Any) -> Any:
 
 @lru_cache(maxsize=256)
 def _compile(text: str, finalize: Finalize) -> "Template":
-    return _environment("\r\n" if "\r\n" in text else "\n", finalize).from_string(text)
+    return _environment(finalize).from_string(text)
 
 
 @cache
-def _environment(newline: Any, finalize: Finalize = None) -> "Environment":
+def _environment(finalize: Finalize = None) -> "Environment":
     from jinja2 import StrictUndefined
     from jinja2.sandbox import SandboxedEnvironment
 
     environment = SandboxedEnvironment(
         undefined=StrictUndefined,
         keep_trailing_newline=True,
-        newline_sequence=newline,
         finalize=finalize,
         # Jinja's own {# would swallow a shell script's ${#array}; input files have comments anyway.
         comment_start_string="\0{#",

@@ -17,7 +17,14 @@ Key = str | int
 
 # What solvers and spreadsheets write where a number should have been.
 _NO_NUMBER = re.compile(
-    r"\*+|[+-]?(nan|inf)\(\w*\)|[+-]?1\.#\w+|#[a-z/0]+[!?]?|n/?a|null|failed|diverged", re.I
+    r"""
+    \*+ | [+-]?(nan|inf)\(\w*\) | [+-]?1\.\#\w+ | \#[a-z/0]+[!?]? | n/?a | null | failed | diverged
+    | [-+\d.e]* \*{2} [-+\d.e*]*                      # stars that touch a number
+    | [-+]? \d* \. \d+ ([ed][-+]\d+)? \. \d [-+\d.ed]*  # numbers that have run together
+    | [-+]? [\d.]+ [ed] [-+]?                         # an exponent that was cut
+    | \(? [-+]? \d [-+\d.e]* [ij] \)?                 # a complex number
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _UNIT = re.compile(r"\[.*\]|\(.*\)")
 
@@ -43,7 +50,10 @@ class Layout:
         """A row may lack only trailing remarks; short of a number, it could have lost any cell."""
         if self.separator is None or len(cells) == self.width:
             return True
+        is_garbled = any(_NO_NUMBER.fullmatch(str(cell).strip()) for cell in cells)
         if self.separator == " " or filled(cells) > self.width:
+            return False
+        if is_garbled and len(cells) < self.width:
             return False
         missing = self.first.cells[len(cells) :]
         return len(cells) > max(self.columns) and not any(map(is_numeric, missing))
@@ -66,7 +76,7 @@ def find_layout(
 
 def first_table(separator: str | None, head: Sequence[Record], keys: Sequence[Key]) -> list[Record]:
     """The rows up to the next heading, which is text under an empty line."""
-    columns, started = [int(key) - 1 for key in keys], False
+    columns, started = [key - 1 for key in keys if isinstance(key, int)] or [0], False
     for at, record in enumerate(head):
         if not record.is_comment and _is_row(record, separator) and _has_numbers(record):
             started |= len(record.cells) > max(columns) and _has_values(record, columns)

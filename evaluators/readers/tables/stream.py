@@ -1,254 +1,233 @@
-"""Reads chosen columns of a table of any length, a row at a time."""
+"""Reads chosen columns of a table of any length, from text that arrives in parts."""
 
 import contextlib
 import itertools
-import math
-import re
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from pathlib import Path
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Protocol
 
+from evaluators.outcome import Failure
+from evaluators.readers import last_line
+from evaluators.readers.encoding import LONGEST_HELD
+from evaluators.readers.places import Finding
 from evaluators.readers.section import Section
-from evaluators.readers.tables.grid import (
-    SEPARATORS,
-    WORKBOOK,
-    Cell,
-    Grid,
-    TableError,
-    read_grids,
-    split,
-    without_debris,
-)
-from evaluators.readers.tables.layout import (
-    Key,
-    Layout,
-    Record,
-    filled,
-    find_layout,
-    first_table,
-    is_numeric,
-    titles_of,
-)
-from evaluators.readers.tables.numbers import MARKS, decimal_mark, read_number
-from evaluators.readers.text import pieces
-from evaluators.readers.values import parse_number
+from evaluators.readers.selection import counted
+from evaluators.readers.tables import lines
+from evaluators.readers.tables.grid import SEPARATORS, Grid, TableError
+from evaluators.readers.tables.layout import Key, Record, find_layout, first_table, is_numeric
+from evaluators.readers.tables.rows import Notes, Numbers, Rows
+
+if TYPE_CHECKING:
+    from numpy import ndarray
 
 # The table must begin within this many rows of its file or section, which settle its layout.
 HEAD_ROWS = 1000
+_LONGEST_HEAD = 4 << 20  # characters
+_SHORTEST_BLOCK = 4000  # characters, below which parsing lines at once saves nothing
 
-_COMMENT = re.compile(r" *(?:#+(?![A-Z/0]+[!?]|N/A)|%+|!|//) *")
-_RULE = re.compile(r"[\s|+:,;]*[-=_]{3}[-=_\s|+:,;]*")
-# Fortran leaves no space before a minus sign that fills its field.
-_RUN_ON = re.compile(r"(?<=\d)(?=-\d*\.\d)")
-_BRACKETED = re.compile(r'(?<!\S)\(+(?=[-+.\d"(\s])|(?<=[\d."])\)+(?!\S)|(?<!\S)\)+(?!\S)')
+
+class Sink(Protocol):
+    """What becomes of the chosen columns."""
+
+    def add(self, line: int, values: list[float | str]) -> None:
+        """Take one row: for each key a finite number, or else the text of the cell."""
+
+    def add_block(self, line: int, values: "ndarray") -> None:
+        """Take the finite numbers (rows, keys) of the successive lines that start at `line`."""
+
+    def result(self) -> Finding:
+        """The value."""
 
 
 class SolverTable:
-    """The columns `keys` of a file. Raises `TableError`, also while its rows are read.
+    """The `Collector` of a table. Each section has a layout of its own.
 
-    Comments, rules, units, repeated headers and the solver's own remarks are no rows. Anything
-    else that does not fit is an error, as leaving it out could change the result unnoticed.
+    Comments, rules, units, repeated headers and remarks in words are no rows. Anything else that
+    does not fit is an error, as leaving it out could change the result unnoticed.
     """
 
     def __init__(
-        self,
-        path: Path,
-        name: str,
-        keys: Sequence[Key],
-        *,
-        section: Section | None = None,
-        encoding: str | None = None,
-        decimal: str | None = None,
+        self, name: str, keys: Sequence[Key], sink: Sink, section: Section, decimal: str | None
     ) -> None:
-        self.name = name
-        self.remarks = 0  # lines among or under the rows that were passed over
-        self._path, self._decimal = path, decimal
-        with path.open("rb") as file:
-            start = file.read(400)
-        self._encoding = encoding
-        self._sheet = self._only_sheet() if start.startswith(WORKBOOK) else None
-        section = section or Section()
-        self.span = section.span(path, name, self._encoding)
-        # A number says nothing of which table is meant, so it is the one under the heading.
-        by_number = all(isinstance(key, int) for key in keys)
-        self._ends_at_heading = by_number and bool(section.after) and not section.before
-        heads = {s: self._head(s) for s in ([None] if self._sheet else SEPARATORS)}
-        if self._ends_at_heading:
-            heads = {s: first_table(s, head, keys) for s, head in heads.items()}
-        where = f"the section of {name}" if section and not any(heads.values()) else name
-        self.layout: Layout = find_layout(heads, keys, where)
-        if self.layout.header:
-            self.layout.header.check_unique("give the column by its number")
+        self._name, self._keys, self._sink = name, keys, sink
+        self._section, self._decimal = section, decimal
+        self._notes = Notes(name)
+        self._earlier: deque[str] = deque(maxlen=last_line.EARLIER)  # the rows' last cells
+        self._headers: list[str] = []
+        self.begin(1, "")
 
-    def rows(self) -> Iterator[tuple[int, list[float | str]]]:
-        """Each row's line, and for each key a finite number or else the text of the cell."""
-        columns = self.layout.columns
-        for line, cells, _ in self._value_records():
-            yield line, [self._value(cells[at]) if at < len(cells) else "" for at in columns]
+    def begin(self, line: int, lead: str) -> None:
+        self._text, self._line = lead, line
+        self._heading_line = line if lead else 0  # it may be the header, and is never a row
+        self._table: tuple[Rows, Numbers] | None = None
 
-    def _value(self, cell: Cell) -> float | str:
-        # Most tables never raise the question of the decimal mark, which costs a second pass.
-        is_plain = isinstance(cell, str) and self.layout.separator != ";" and not self._decimal
-        number = parse_number(str(cell)) if is_plain and not self._has_commas else None
-        if number is None and is_numeric(cell):
-            number = read_number(cell, self._mark)
-        return number if number is not None and math.isfinite(number) else str(cell).strip()
-
-    @cached_property
-    def _has_commas(self) -> bool:
-        """Whether any cell may hold one. If so, even 1.250 may not be what it seems."""
-        sign = '"' if self.layout.separator == "," else ","
-        return not self._sheet and any(sign in text for text in pieces(self._path, self._encoding))
-
-    @cached_property
-    def _mark(self) -> str:
-        if self._decimal:
-            return MARKS[self._decimal]
-        remarks, separator = self.remarks, self.layout.separator
-        try:
-            return decimal_mark(self.name, separator, self._cells(self.layout.columns))
-        except TableError:  # the other columns may settle it
-            return decimal_mark(self.name, separator, self._cells(range(self.layout.width)))
-        finally:
-            self.remarks = remarks
-
-    def _cells(self, columns: Sequence[int]) -> Iterator[tuple[int, Cell]]:
-        for line, cells, _ in self._value_records():
-            yield from ((line, cells[at]) for at in columns if at < len(cells))
-
-    def _value_records(self) -> Iterator[Record]:
-        layout = self.layout
-        start = layout.header.line + 1 if layout.header else self.span.first_line
-        leads_with_number = is_numeric(layout.first.cells[0])
-        other_header = heading = None
-        previous = 0
-        for record in self._records(layout.separator):
-            line, cells, is_comment = record
-            is_set_off, previous = line > max(previous + 1, layout.first.line), line
-            if line < start:
-                continue
-            if is_comment or not self._holds_values(record, leads_with_number):
-                if self._ends_at_heading and is_set_off and not is_comment:
-                    heading = heading or line
-                if line > layout.first.line and layout.header:
-                    if titles_of(record, layout.separator) == layout.header.cells:
-                        other_header = None
-                        continue
-                    other_header = other_header or (line if self._is_header(record) else None)
-                self.remarks += line > layout.first.line and not (is_comment or heading)
-                continue
-            if heading and not layout.fits(cells):
-                return
-            if heading:
-                raise TableError(
-                    f"{self.name}:{heading}: another table with as many columns seems to begin "
-                    "here; say with `before` where the section ends"
-                )
-            if other_header and any(map(is_numeric, cells)):
-                raise TableError(
-                    f"{self.name}:{other_header}: another table seems to begin here; end the "
-                    "first with `before`, or give the column by its number"
-                )
-            if not layout.fits(cells):
-                raise TableError(self._misfit(record))
-            yield record
-
-    def _holds_values(self, record: Record, leads_with_number: bool) -> bool:
-        layout, cells = self.layout, record.cells
-        if record.line < layout.first.line:
-            # Above the first row: titles and units, unless it is all numbers.
-            numbers = all(is_numeric(cell) for cell in cells if str(cell).strip())
-            if layout.header:
-                return numbers or (is_numeric(cells[0]) and layout.fits(cells) and _has_gap(cells))
-            return numbers and len(cells) > max(*layout.columns, 1)
-        if leads_with_number and str(cells[0]).strip():
-            if not is_numeric(cells[0]):
-                return False
-            # As in "100 iterations were needed".
-            return layout.fits(cells) or 2 * sum(map(is_numeric, cells)) >= filled(cells)
-        if layout.header and titles_of(record, layout.separator) == layout.header.cells:
-            return False
-        if layout.separator == " ":
-            return layout.fits(cells) or cells[1:] == [c for c in cells[1:] if is_numeric(c)] != []
-        return layout.fits(cells) or len(cells) > 1
-
-    def _is_header(self, record: Record) -> bool:
-        assert self.layout.header
-        titles = titles_of(record, self.layout.separator)
-        if filled(titles) != self.layout.width or any(map(is_numeric, titles)):
-            return False
-        if titles in self._under_header:  # units, under a repeated header
-            return False
-        return not record.is_comment or bool(set(titles) & set(self.layout.header.cells))
-
-    @cached_property
-    def _under_header(self) -> list[list[Cell]]:
-        layout = self.layout
-        above = itertools.takewhile(
-            lambda record: record.line < layout.first.line, self._records(layout.separator)
-        )
-        return [titles_of(record, layout.separator) for record in above]
-
-    def _misfit(self, record: Record) -> str:
-        layout = self.layout
-        model = "the header" if layout.header else f"line {layout.first.line}"
-        if layout.header and record.line == layout.first.line:
-            advice = "if the titles do not match the cells, give the column by its number"
-        else:
-            advice = "if the file holds more than this table, bound it with `after` and `before`"
-        cells = f"the row has {len(record.cells)} cells, and {model} {layout.width}"
-        return f"{self.name}:{record.line}: {cells}; {advice}"
-
-    def _head(self, separator: str | None) -> list[Record]:
-        head = []
-        with contextlib.suppress(TableError):  # with the right separator, it is raised again
-            for record in itertools.islice(self._records(separator), HEAD_ROWS):
-                head.append(record)
-        # The line that `after` matched may be the header, and is never a row.
-        return [r._replace(is_comment=True) if r.line < self.span.first_line else r for r in head]
-
-    def _records(self, separator: str | None) -> Iterator[Record]:
-        if self._sheet or separator is None:
-            yield from (Record(*line) for line in (self._sheet.lines if self._sheet else ()))
+    def feed(self, text: str) -> None:
+        if self._table and self._table[0].has_ended:
             return
-        first = max(self.span.first_line - 1, 1)
-        comments: set[int] = set()
+        self._text += text
+        end = self._text.rfind("\n") + 1
+        if len(self._text) - end > LONGEST_HELD:
+            line = self._line + self._text.count("\n")
+            message = f"{self._name}:{line}: a table's line may have at most 1 MiB"
+            raise Failure("output", message)
+        is_short = len(self._text) < _LONGEST_HEAD
+        if (
+            self._table is None
+            and is_short
+            and len(self._text.split(None, 1))
+            and sum(map(bool, map(str.strip, self._text.split("\n", 3 * HEAD_ROWS)))) <= HEAD_ROWS
+        ):
+            return
+        if is_short and self._text.count('"', 0, end) % 2:
+            return  # a cell in quotes goes on in the next part
+        with _as_failure():
+            self._take(end)
 
-        def lines() -> Iterator[str]:
-            for number, line in enumerate(self._lines(first), first):
-                if mark := _COMMENT.match(line):
-                    line = line[mark.end() :]
-                    line = line.replace('"', "") if line.count('"') % 2 else line
-                    comments.add(number)
-                yield "" if _RULE.fullmatch(line) else _tidied(line, separator)
+    def end(self, *, with_file: bool) -> None:
+        end = self._text.rfind("\n") + 1
+        if not with_file or not self._text[end:].strip():
+            self._text = self._text[:end]
+        with _as_failure():
+            if self._text.count('"', 0, end) % 2 and self._text.count('"') % 2 == 0:
+                end = len(self._text)  # the last line closes a cell in quotes
+            self._take(end)
+            if self._text:
+                self._take_unended(self._text)
 
-        for line, cells in split(lines(), self.name, separator, first):
-            yield Record(line, cells, line in comments)
-            comments.clear()
+    def take_sheet(self, sheet: Grid) -> None:
+        """Read a workbook's sheet, in place of text."""
+        records = [Record(*line) for line in sheet.lines]
+        with _as_failure():
+            self._settle({None: records[:HEAD_ROWS]})
+            self._take_records(records)
 
-    def _lines(self, first: int) -> Iterator[str]:
-        texts = map(without_debris, pieces(self._path, self._encoding))
-        lines = (line for text in texts for line in text.removesuffix("\n").split("\n"))
-        return itertools.islice(lines, first - 1, self.span.last_line)
+    def result(self) -> Finding:
+        found, notes = self._sink.result(), self._notes
+        account = [found.account, *self._headers[:1]]
+        if notes.passed:
+            account.append(
+                f"Passed over as text, after the first row: {counted(notes.passed, 'line')}."
+            )
+            account += [f"| {example}" for example in notes.examples]
+        return Finding(found.value, "\n".join(account), (*notes.warnings.values(),), found.origin)
 
-    def _only_sheet(self) -> Grid:
-        sheets = [grid for grid in read_grids(self._path, self.name, None, None) if grid.lines]
-        if len(sheets) != 1:
-            raise TableError(f"{self.name} must have one sheet with a table, not {len(sheets)}")
-        return sheets[0]
+    def _take(self, end: int) -> None:
+        if self._table is None:
+            self._settle({separator: self._head(separator) for separator in SEPARATORS})
+        text, self._text = self._text[:end], self._text[end:]
+        # The last lines show the format of a line that may come cut short, so they go one by one.
+        cut = len(text)
+        for _ in range(last_line.EARLIER + 1):
+            cut = max(text.rfind("\n", 0, cut), 0)
+        cut = 0 if text.count('"', cut) or not cut else cut + 1
+        self._take_block(text[:cut])
+        self._take_lines(text[cut:])
+
+    def _take_block(self, text: str) -> None:
+        """Whole lines: at once if they are plain numbers, or else each half by itself."""
+        assert self._table
+        rows, numbers = self._table
+        layout, middle = rows.layout, text.find("\n", len(text) // 2) + 1
+        if len(text) < _SHORTEST_BLOCK or middle == len(text) or not all(rows.shape):
+            return self._take_lines(text)
+        if rows.is_running and numbers.is_settled and layout.separator:
+            block = lines.plain_numbers(text, layout.separator, numbers.mark, layout.width)
+            if block is not None:
+                self._sink.add_block(self._line, block[:, list(layout.columns)])
+                self._line += len(block)
+                rows.previous, numbers.is_used = self._line - 1, True
+                return None
+        if text.count('"', 0, middle) % 2:
+            return self._take_lines(text)
+        self._take_block(text[:middle])
+        return self._take_block(text[middle:])
+
+    def _take_lines(self, text: str) -> None:
+        assert self._table
+        separator = str(self._table[0].layout.separator)
+        if text and not self._table[0].has_ended:
+            self._take_records(self._records(text, separator))
+        self._line += text.count("\n")
+
+    def _take_records(self, records: Iterable[Record]) -> None:
+        assert self._table
+        rows, numbers = self._table
+        for line, cells, _ in filter(rows.is_row, records):
+            own = (cells[at] if at < len(cells) else "" for at in rows.layout.columns)
+            self._sink.add(line, [numbers.value(cell, line) for cell in own])
+            self._earlier.append(str(cells[-1]).strip())
+
+    def _take_unended(self, text: str) -> None:
+        """A last line with no line end: the solver may have died in it."""
+        assert self._table
+        separator = str(self._table[0].layout.separator)
+        rows, earlier, where = self._table[0], [*self._earlier], f"{self._name}, line {self._line}"
+        found = [record for record in self._records(text, separator) if not record.is_comment]
+        passed = self._notes.passed
+        self._take_records(found)
+        if rows.has_ended or not found:
+            return
+        cells, verdict = found[-1].cells, None
+        if self._notes.passed > passed:  # it was taken for a remark
+            if rows.shape[0] and any(map(str.isalpha, text)):
+                return
+            verdict = False if rows.shape[0] else None
+        elif len(cells) - 1 > max(rows.layout.columns) or text[-1] in ' \t)"|':
+            return
+        elif len(cells) - 1 == max(rows.layout.columns):
+            verdict = last_line.is_whole(str(cells[-1]).strip(), earlier)
+        for warning in last_line.judge(verdict, where, text):
+            self._notes.warnings[""] = warning
+
+    def _settle(self, heads: dict[str | None, list[Record]]) -> None:
+        section, keys = self._section, self._keys
+        ends_at_heading = bool(section.after) and not section.before
+        if ends_at_heading and all(isinstance(key, int) for key in keys):
+            heads = {s: first_table(s, head, keys) for s, head in heads.items()}
+        is_empty = section and not any(heads.values())
+        layout = find_layout(
+            heads, keys, f"the section of {self._name}" if is_empty else self._name
+        )
+        if header := layout.header:
+            header.check_unique("give the column by its number")
+            named = (f"{at + 1} is {str(header.cells[at]).strip()!r}" for at in layout.columns)
+            self._headers[1:] = [
+                f"Column {' and '.join(named)}, by the header on line {header.line}."
+            ]
+        head = heads[layout.separator]
+        rows = Rows(
+            layout,
+            head,
+            self._notes,
+            ends_at_heading=ends_at_heading,
+            is_bounded=bool(section.before),
+        )
+        values = [
+            record
+            for record in head
+            if record.line >= layout.first.line and not record.is_comment
+            if layout.fits(record.cells) and is_numeric(record.cells[0]) == rows.shape[0]
+        ]
+        self._table = rows, Numbers(self._name, layout, values, self._decimal)
+
+    def _head(self, separator: str) -> list[Record]:
+        text = "\n".join(self._text.split("\n", 4 * HEAD_ROWS)[: 4 * HEAD_ROWS])
+        head: list[Record] = []
+        with contextlib.suppress(TableError):  # with the right separator, it is raised again
+            for record in itertools.islice(self._records(text, separator), HEAD_ROWS):
+                head.append(record)
+        if titles := lines.legend(text, self._line):
+            head = [titles, *(it for it in head if not it.is_comment and it.line > titles.line)]
+        return head
+
+    def _records(self, text: str, separator: str) -> Iterator[Record]:
+        for record in lines.records(text, self._line, separator, self._name):
+            yield record._replace(is_comment=True) if record.line == self._heading_line else record
 
 
-def _has_gap(cells: list[Cell]) -> bool:
-    """Whether it has a word in place of a number, and is not a row of units."""
-    return 2 * sum(map(is_numeric, cells)) >= filled(cells)
-
-
-def _tidied(line: str, separator: str) -> str:
-    """Between spaces: brackets around vectors go, and numbers that have run together part."""
-    if separator == "|":
-        return line.strip().removeprefix("|")
-    if separator != " ":
-        return line
-    if "(" in line:
-        line = _BRACKETED.sub(" ", line)
-    return _RUN_ON.sub(" ", line) if "-" in line else line
+@contextlib.contextmanager
+def _as_failure() -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        raise Failure("output", str(error)) from None

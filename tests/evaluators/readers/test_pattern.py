@@ -107,9 +107,9 @@ def test_a_search_in_pieces_finds_what_one_in_the_whole_text_does(holding, lines
     text, expression = "\n".join(lines), re.compile(r"^[ab]\s(\d+)$", re.MULTILINE)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(section, "OVERLAP", 8)
-        found = [(f.start, f.line) for f in section.search(holding(text)(""), expression)]
+        found = [(f.match[0], f.line) for f in section.search(holding(text)(""), expression)]
     whole = expression.finditer(text)
-    assert found == [(m.start(), text.count("\n", 0, m.start(1)) + 1) for m in whole]
+    assert found == [(m[0], text.count("\n", 0, m.start(1)) + 1) for m in whole]
 
 
 def test_a_json_list_is_reduced_too(holding):

@@ -4,7 +4,8 @@ import pytest
 
 from evaluators.schedulers.custom import CustomScheduler
 from evaluators.schedulers.grid_engine import GridEngine
-from evaluators.schedulers.scheduler import SchedulerError
+from evaluators.schedulers.refusals import is_passing, with_advice
+from evaluators.schedulers.scheduler import Needs, SchedulerError, call
 from evaluators.schedulers.slurm import Slurm
 
 OTHER = CustomScheduler(("submit",), ("status",), ("cancel",), ended_pattern=r" [CF] ")
@@ -28,7 +29,7 @@ def test_a_slurm_job_is_alive_unless_its_state_is_known_to_be_final(state, phase
 
 @pytest.mark.parametrize(
     ("state", "phase"),
-    [("hqw", "queued"), ("Eqw", "stuck"), ("s", "running"), ("dr", "ended")],
+    [("qw", "queued"), ("hqw", "held"), ("Eqw", "stuck"), ("s", "running"), ("dr", "ended")],
 )
 def test_grid_engines_states(state, phase):
     job = f"<JB_job_number>7</JB_job_number><JB_name>ours</JB_name><state>{state}</state>"
@@ -64,3 +65,54 @@ def test_a_job_is_matched_by_its_whole_id_or_name_and_by_nothing_else():
         "a": "4711.pbs01.example",
         "c": "99",
     }
+
+
+@pytest.mark.parametrize(
+    ("reason", "phase"),
+    [
+        ("Priority", "queued"),
+        ("QOSMaxJobsPerUserLimit", "queued"),
+        ("PartitionTimeLimit", "disallowed"),
+        ("QOSMaxWallDurationPerJobLimit", "disallowed"),
+        ("JobHeldAdmin", "held"),
+    ],
+)
+def test_a_wait_that_cannot_end_is_told_from_one_that_can(reason, phase):
+    assert Slurm().find(f"7|PENDING|{reason}|main|ours\n", {"ours": None})["ours"].phase == phase
+
+
+@pytest.mark.parametrize(
+    ("refusal", "waits"),
+    [
+        ("QOSMaxSubmitJobPerUserLimit\nJob violates accounting/QOS policy (job submit limit", True),
+        ("QOSMaxWallDurationPerJobLimit\nJob violates QOS policy (job submit limit", False),
+        ("qsub: Maximum number of jobs already in queue", True),
+        ("Batch job submission failed: System submissions disabled", True),
+        ("Rate limit exceeded, retry momentarily", True),
+        ("Invalid account or account/partition combination specified", False),
+    ],
+)
+def test_only_a_refusal_that_will_pass_is_waited_for(refusal, waits):
+    assert is_passing(refusal, others_queued=True) == waits
+
+
+def test_a_refused_time_limit_is_explained_with_the_minutes_that_are_added():
+    advice = with_advice("PartitionTimeLimit", Needs(1, 1, 1, timeout=24 * 3600))
+    assert "1445 minutes" in advice and "5 minutes more" in advice
+
+
+@pytest.mark.parametrize("options", [("--clusters=far",), ("-M", "far"), ("-Mfar",)])
+def test_status_and_cancel_go_to_the_cluster_that_got_the_job(options):
+    slurm = Slurm(options)
+    assert "--clusters=far" in slurm.status_command()
+    assert slurm.cancel_commands([slurm.job_id("7;far\n")]) == [["scancel", "--clusters=far", "7"]]
+
+
+def test_the_users_defaults_neither_hide_jobs_nor_strip_their_environment(monkeypatch):
+    for name, value in {
+        "SBATCH_EXPORT": "NONE",
+        "SQUEUE_PARTITION": "a",
+        "SBATCH_QOS": "b",
+    }.items():
+        monkeypatch.setenv(name, value)
+    assert call(["sh", "-c", "echo $SBATCH_EXPORT$SQUEUE_PARTITION$SBATCH_QOS"]).strip() == "b"

@@ -1,0 +1,47 @@
+"""Tells binary formats by their first bytes, since a file's name may say anything."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from evaluators.outcome import Failure
+from evaluators.readers.encoding import codec_of
+from evaluators.readers.text import unpacked
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIGNS = {
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+    b"CDF\x05": "NetCDF",
+    b"\x93NUMPY": "NumPy",
+    b"MATLAB 5.0": "MATLAB",
+    b"# vtk DataFile": "VTK",
+}
+
+
+def format_of(path: Path) -> str | None:
+    """The name of the file's format, if it holds arrays that `key` can read."""
+    with path.open("rb") as file:
+        start = file.read(4200)
+    if any(start.startswith(_HDF5, at) for at in (0, 512, 1024, 2048, 4096)):
+        return "HDF5"
+    if start.startswith(b"PK") and b".npy" in start[:400]:
+        return "NumPy"
+    if start.lstrip().startswith(b"<") and b"<VTKFile" in start:
+        return "VTK"
+    return next((name for sign, name in _SIGNS.items() if start.startswith(sign)), None)
+
+
+@contextlib.contextmanager
+def binary_hint(path: Path, where: str) -> Iterator[None]:
+    """Have a failure to read a file as text say that the file is binary, if it is."""
+    try:
+        yield
+    except Failure:
+        with unpacked(path) as file:
+            start = file.read(8192)
+        if b"\0" not in start or start.startswith(b"PK") or codec_of(start)[0] != "utf-8":
+            raise
+        kind = format_of(path)
+        advice = "name its array with `key`" if kind else "a `reader` of your own can read it"
+        raise Failure("output", f"{where} is a binary {kind or 'data'} file; {advice}") from None

@@ -1,0 +1,90 @@
+"""Splits the lines of a solver's table into cells, and parses blocks of plain numbers at once."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from evaluators.readers.tables.grid import split, without_debris
+from evaluators.readers.tables.layout import Record
+
+if TYPE_CHECKING:
+    from numpy import ndarray
+
+_COMMENT = re.compile(r" *(?:#+(?![A-Z/0]+[!?]|N/A)|%+|!|//) *")
+_RULE = re.compile(r"[\s|+:,;]*[-=_]{3}[-=_\s|+:,;]*")
+# Fortran leaves no space before a minus sign that fills its field. A complex number has none too.
+_RUN_ON = re.compile(r"(?<=\d)(?=-\d*\.\d(?![-+\d.eE]*[ij]\b))")
+_BRACKETED = re.compile(
+    r'(?P<unit>(?<=[^\s\d).])\s+\(1\))|(?<!\S)\(+(?=[-+.\d"(\s])|(?<=[\d."])\)+(?!\S)|(?<!\S)\)+(?!\S)'
+)
+_VECTOR_TITLES = re.compile(r"(?<!\S)\((\w+(?:\s+\w+){2,})\)(?!\S)")
+# Grace's files, which GROMACS writes, name their columns in commands to the plotter.
+_LEGEND = re.compile(r'^@ *(?:s(\d+) +legend|legend +string +(\d+)) +"(.*)"', re.MULTILINE)
+_AXIS = re.compile(r'^@ *([xy])axis +label +"(.*)"', re.MULTILINE)
+
+
+def records(text: str, first: int, separator: str, name: str) -> Iterator[Record]:
+    """The lines that hold anything, as cells. `first` is the number of the text's first line."""
+    comments: set[int] = set()
+
+    def lines() -> Iterator[str]:
+        for number, line in enumerate(without_debris(text).split("\n"), first):
+            if mark := _COMMENT.match(line):
+                line = line[mark.end() :]
+                line = line.replace('"', "") if line.count('"') % 2 else line
+                comments.add(number)
+            is_empty = line.startswith("@") or _RULE.fullmatch(line)
+            yield "" if is_empty else _tidied(line, separator)
+
+    for line, cells in split(lines(), name, separator, first):
+        yield Record(line, cells, line in comments)
+
+
+def legend(text: str, first: int) -> Record | None:
+    """The header that a plotter's commands in the text amount to, if they do."""
+    axes, named = list(_AXIS.finditer(text)), list(_LEGEND.finditer(text))
+    if not (axes or named):
+        return None
+    labels = {found[1]: found[2] for found in axes}
+    sets = {int(found[1] or found[2]): found[3] for found in named} or {0: labels.get("y", "y")}
+    titles = [
+        labels.get("x", "x"),
+        *(sets.get(at, f"s{at}") for at in range(min(max(sets), 9999) + 1)),
+    ]
+    end = max(found.start() for found in (*axes, *named))
+    return Record(first + text.count("\n", 0, end), [*titles], is_comment=True)
+
+
+def plain_numbers(text: str, separator: str, mark: str, width: int) -> "ndarray | None":
+    """Whole lines as an array, if each is `width` finite numbers and nothing else."""
+    import numpy as np
+
+    vectors = "()" if separator == " " else ""
+    allowed = f"0123456789+-eEdD \t\n{mark}{separator}{vectors}".encode()
+    if mark == separator or not text.isascii() or text.encode().translate(None, allowed):
+        return None
+    for old, new in ((mark, "."), ("d", "e"), ("D", "e"), *((it, " ") for it in vectors)):
+        text = text.replace(old, new) if old != new and old in text else text
+    try:
+        rows = (
+            np.loadtxt(
+                io.StringIO(text), delimiter=separator.strip(" ") or None, ndmin=2, comments=None
+            )
+            if text.strip()
+            else np.empty((0, 0))
+        )
+    except ValueError:
+        return None
+    return rows if rows.shape == (text.count("\n"), width) and np.isfinite(rows).all() else None
+
+
+def _tidied(line: str, separator: str) -> str:
+    """Between spaces: brackets around vectors go, and numbers that have run together part."""
+    if separator == "|":
+        return line.strip().removeprefix("|")
+    if separator != " ":
+        return line
+    if "(" in line:
+        line = _BRACKETED.sub(lambda found: found["unit"] or " ", _VECTOR_TITLES.sub(r" \1 ", line))
+    return _RUN_ON.sub(" ", line) if "-" in line else line
