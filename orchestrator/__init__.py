@@ -17,10 +17,12 @@ __all__ = ["Refused", "Result", "RunFailed", "Study", "StudyError", "load_study"
 # Imported on first use: workers and `ctd --help` pass through here, and need none of it.
 __getattr__ = on_first_use(
     __name__,
-    errors=["Refused", "RunFailed"],
-    launcher=["run"],
-    result=["Result"],
-    study=["Study", "StudyError", "load_study"],
+    {
+        "errors": ["Refused", "RunFailed"],
+        "launcher": ["run"],
+        "result": ["Result"],
+        "study": ["Study", "StudyError", "load_study"],
+    },
 )
 
 

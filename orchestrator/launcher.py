@@ -121,6 +121,7 @@ def launch(
             spool.check_scheduler(folder, history, study.as_recorded().evaluator.scheduler)
         ledger = begin_session(study, folder)
         spool.sweep(folder, ledger.history(held=True))
+        spool.announce_adoption(folder, ledger.history(held=True))
         for warning in study.warnings:
             logger.warning("%s", warning)
         plan = _plan(study, user_code, folder, target, ledger)

@@ -83,7 +83,7 @@ class Result:
 
     @cached_property
     def importance(self) -> pd.DataFrame:
-        """Each variable's share (rows) in the variation of each objective (columns)."""
+        """Each variable's share (rows) in each objective and constrained output (columns)."""
         import pandas as pd
 
         return pd.DataFrame(self._board.optimizer.importance())
@@ -91,9 +91,12 @@ class Result:
     @cached_property
     def figures(self) -> dict[str, go.Figure]:
         """The report's Plotly figures, by name."""
+        import plotly.graph_objects as go
+
         from orchestrator.views.report.analysis import Analysis
 
-        return Analysis(self._board).figures
+        analysis = Analysis(self._board)
+        return analysis.figures | {name: go.Figure(it) for name, it in analysis.panels.items()}
 
     def predict(
         self, designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | pd.DataFrame | pd.Series
@@ -110,17 +113,9 @@ class Result:
         Raises:
             ValueError: If a design lacks a variable, or there are too few results for a model.
         """
-        import pandas as pd
+        from ctd.integrations.pyfunc import predicted_frame
 
-        index = designs.index if isinstance(designs, pd.DataFrame) else None
-        if isinstance(designs, pd.DataFrame):
-            designs = designs.to_dict("records")
-        elif isinstance(designs, Mapping | pd.Series):
-            designs = [dict(designs)]
-        estimates = self._board.optimizer.predict([self._point(design) for design in designs])
-        means = {name: estimate.mean for name, estimate in estimates.items()}
-        deviations = {f"sd/{name}": estimate.sd for name, estimate in estimates.items()}
-        return pd.DataFrame(means | deviations, index=index)
+        return predicted_frame(self._board.optimizer, designs)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the HTML report, by default into the run folder, and return its path."""
@@ -150,8 +145,3 @@ class Result:
             f"{count(len(self._board.rows), 'evaluation')}, {len(self._front)} on the front, "
             f"hypervolume {show(self.hypervolume) or 'not yet known'}"
         )
-
-    def _point(self, design: Mapping[str, Any]) -> dict[str, Any]:
-        names = self._board.spec.variable_names
-        given = {name: design.get(f"x/{name}", design.get(name)) for name in names}
-        return {name: value for name, value in given.items() if value is not None}

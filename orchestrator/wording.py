@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 
 # Control codes drive a terminal, direction overrides reorder what it shows, and lone
 # surrogates cannot be encoded.
@@ -17,6 +18,12 @@ def printable(text: str) -> str:
 def printable_lines(text: str) -> str:
     """Like `printable`, but keeping line breaks and indentation."""
     return "\n".join(printable(line.expandtabs()) for line in text.splitlines())
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """Print to standard output, whatever characters its encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def shorten(text: str, width: int) -> str:

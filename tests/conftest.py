@@ -42,7 +42,7 @@ QUICK = """
     ctd/acquisition ctd/data ctd/problem ctd/surrogate/test_warp.py ctd/methods/test_pieces.py
     ctd/test_optimizer.py ctd/test_released.py
     evaluators/readers evaluators/schedulers/test_listings.py evaluators/test_command.py
-    evaluators/test_fields.py evaluators/test_templates.py
+    evaluators/test_fields.py evaluators/process/test_mpi.py evaluators/test_templates.py
     orchestrator/bench/test_scoring.py
     orchestrator/cli/test_front.py orchestrator/cli/test_init_and_check.py
     orchestrator/deploy/test_allocation.py orchestrator/deploy/test_studies.py

@@ -1,4 +1,4 @@
-"""What `ctd add`, `ctd forget` and `ctd reread` share: handing in a change, and reporting it."""
+"""What the commands that change a run share: handing in the change, and reporting it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ _IDS_SHOWN = 12
 
 
 def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) -> None:
-    history, ids = _hand_in(folder, board, {"add": list(points)})
+    history, ids = hand_in(folder, board, {"add": list(points)})
     if ids is None:
         return
     when = "as workers come free" if history.held else "at the next `ctd run`"
@@ -36,7 +36,7 @@ def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) 
 
 
 def withdraw(folder: Path, board: Scoreboard, chosen: Sequence[int]) -> None:
-    history, ids = _hand_in(folder, board, {"forget": list(chosen)})
+    history, ids = hand_in(folder, board, {"forget": list(chosen)})
     if ids is None:
         return
     left = max(history.record.budget - history.spent, 0)
@@ -68,7 +68,7 @@ def designs(ids: Sequence[int]) -> str:
     return f"{len(ids)} designs ({', '.join(map(str, ids[:_IDS_SHOWN]))}{more})"
 
 
-def _hand_in(
+def hand_in(
     folder: Path, board: Scoreboard, request: dict[str, Any]
 ) -> tuple[History, Sequence[int] | None]:
     try:

@@ -8,9 +8,9 @@ import typer
 from orchestrator.cli.cluster import cluster
 
 COMMANDS = (
-    *("init", "check", "run", "status", "stop"),
-    *("add", "forget", "reread"),
-    *("front", "report", "ui", "bench"),
+    *("init", "check", "run", "status", "logs", "stop", "cancel"),
+    *("add", "forget", "accept", "reread"),
+    *("front", "report", "predict", "export", "ui", "bench"),
 )
 
 

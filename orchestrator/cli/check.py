@@ -1,9 +1,11 @@
 """`ctd check`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from orchestrator.cli.folders import design_of, open_run, refuse
 
 
 def check(
@@ -22,10 +24,24 @@ def check(
         bool, typer.Option("--evaluate/--no-evaluate", help="Whether to run the simulator.")
     ] = True,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save the logs and the kept files here.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Save the logs and the kept files here. With --from, the whole working folder.",
+        ),
+    ] = None,
+    run: Annotated[
+        Path | None, typer.Option("--from", metavar="DIR", help="Take the design from this run.")
+    ] = None,
+    number: Annotated[
+        int | None, typer.Option("--id", metavar="N", help="With --from, the design's id.")
     ] = None,
 ) -> None:
     """Validate a study, and try one evaluation on this machine."""
+    if (run is None) != (number is None):
+        refuse("--from and --id go together: the run's folder, and the design's id in it.")
+    if run and out and out.exists() and (out.is_file() or any(out.iterdir())):
+        refuse(f"{out} already holds something. Give a new or an empty folder.")
     try:
         from evaluators.readers.text import printable
         from orchestrator.study import StudyError, load_study
@@ -33,19 +49,24 @@ def check(
 
         try:
             loaded = load_study(study)
-            point = checks.choose_design(loaded, values or [])
+            given, seed = (
+                _earlier_design(run, number) if run and number is not None else (None, None)
+            )
+            point = checks.choose_design(loaded, values or [], given)
             typer.echo(printable(checks.describe_study(loaded)))
-            for warning in (*loaded.warnings, *loaded.optimizer().notes()):
+            for warning in (*loaded.warnings, *loaded.optimizer().notes(fit=False)):
                 typer.echo(printable(f"Warning: {warning}"), err=True)
             if not evaluate:
                 return
             typer.echo(printable(checks.describe_design(loaded, point)))
-            outcome = checks.evaluate(loaded, point)
+            outcome = checks.evaluate(loaded, point, seed=seed, keep_in=out if run else None)
             typer.echo(printable(checks.describe_outcome(loaded, point, outcome)))
-            if out:
+            if out and run:
+                typer.echo(printable(f"Its working folder is {out}."))
+            elif out:
                 checks.save_files(outcome, out)
             works = not outcome.error
-            if outcome.outputs and loaded.user_code.own:
+            if outcome.outputs and outcome.partial is None and loaded.user_code.own:
                 works, account = checks.try_decisions(loaded, outcome.outputs)
                 typer.echo(printable(account))
         except StudyError as error:
@@ -54,3 +75,11 @@ def check(
     except KeyboardInterrupt:
         raise typer.Exit(130) from None
     raise typer.Exit(0 if works else 1)
+
+
+def _earlier_design(run: Path, number: int) -> tuple[dict[str, Any], int]:
+    """A run's design, and the seed that its simulator had."""
+    from orchestrator.runtime.retries import seed_for
+
+    board = open_run(run)
+    return design_of(board, number).point, seed_for(number, board.record.seed)

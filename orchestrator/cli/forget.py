@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orchestrator.cli.folders import Folder, open_run, refuse
+from orchestrator.cli.folders import Folder, Ids, open_run, parse_ids, refuse
 
 if TYPE_CHECKING:
     from orchestrator.journal import History
 
-Ids = Annotated[
-    list[int] | None,
-    typer.Option("--id", metavar="N", help="A design's id. May be repeated.", show_default=False),
-]
+Failed = Annotated[bool, typer.Option("--failed", help="Every design that has failed.")]
 Older = Annotated[
     bool,
     typer.Option("--older-evaluator", help="Every result of an older version of the evaluator."),
@@ -37,24 +34,29 @@ def forget(
     older: Older = False,
     study: StudyFile = None,
     again: Again = False,
+    failed: Failed = False,
 ) -> None:
     """Withdraw results from the front and the model, and free their budget."""
-    if not ids and not older:
-        refuse("Say which results to forget, with --id N or --older-evaluator.")
+    if not (ids or older or failed):
+        refuse("Say which results to forget, with --id N, --failed or --older-evaluator.")
     if study and not older:
         refuse("--study goes with --older-evaluator.")
     board = open_run(folder)
 
     from orchestrator.cli.amending import queue, withdraw
 
-    named = _checked(ids or [], board.history)
+    named = _checked(parse_ids(ids), board.history)
+    failures = [row.trial.id for row in board.rows if failed and row.trial.status == "failed"]
+    if failed and not failures:
+        typer.echo("No design has failed.")
     outdated = _older(board.history, study) if older else []
     if older and not outdated:
         hint = "" if study else " If it was edited after the last `ctd run`, add --study FILE."
         typer.echo(f"No result is of an older version of the evaluator.{hint}")
-    if not (chosen := sorted({*named, *outdated})):
+    if not (chosen := sorted({*named, *outdated, *failures})):
         return
     points = [trial.point for trial in board.history.trials if trial.id in chosen]
+    points = [point for point in points if point != board.baseline_design]  # it comes by itself
     withdraw(folder, board, chosen)
     if again:
         queue(folder, open_run(folder), [point for point in points if board.spec.admits(point)])
@@ -67,7 +69,10 @@ def _checked(ids: list[int], history: History) -> list[int]:
         if number not in statuses or any(trial.id == number for trial in history.withdrawn):
             refuse(f"The run has no design {number}. Nothing was forgotten.")
         if number in running:
-            refuse(f"Design {number} has started, and has no result yet. Nothing was forgotten.")
+            refuse(
+                f"Design {number} has started, and has no result yet. Nothing was forgotten. "
+                "`ctd cancel` ends it."
+            )
         if statuses[number] == "forgotten":
             typer.echo(f"Design {number} is already forgotten.")
     return [number for number in ids if statuses[number] != "forgotten"]

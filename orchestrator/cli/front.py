@@ -22,7 +22,14 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
     import shlex
 
     from orchestrator.journal.versions import version_warning
-    from orchestrator.views.front import as_plain_data, best_first, pick, reported_front, why_empty
+    from orchestrator.views.front import (
+        as_plain_data,
+        baseline_words,
+        best_first,
+        pick,
+        reported_front,
+        why_empty,
+    )
     from orchestrator.views.selection import meeting
     from orchestrator.views.terminal import front_lines, print_lines
     from orchestrator.wording import count, printable
@@ -38,9 +45,11 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
         print(json.dumps(as_plain_data(board, designs, picks), indent=2))
     elif designs:
         print_lines(front_lines(board, designs, picks))
+    if words := baseline_words(board, whole):
+        typer.echo(printable(" ".join(words)), err=as_json)
     if warning := version_warning(board.history, shlex.quote(str(folder))):
         typer.echo(f"warning: {printable(warning)}", err=True)
     if not whole:
-        typer.echo(f"The front is empty. {why_empty(board)}", err=True)
+        typer.echo(printable(f"The front is empty. {why_empty(board)}"), err=True)
     elif where and not (as_json and designs):
         typer.echo(f"Kept {len(designs)} of the front's {count(len(whole), 'design')}.", err=True)

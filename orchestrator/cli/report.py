@@ -19,8 +19,7 @@ def report(folder: Folder, out: Out = None) -> None:
 
     from orchestrator.views.report.files import REPORT, write_report
     from orchestrator.views.tables import write_tables
-    from orchestrator.views.terminal import print_lines
-    from orchestrator.wording import printable
+    from orchestrator.wording import print_lines, printable
 
     if out and out.is_dir():
         out /= REPORT

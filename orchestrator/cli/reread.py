@@ -29,8 +29,7 @@ def reread(
     from orchestrator.launcher import run_folder
     from orchestrator.runtime import rereading
     from orchestrator.study import load_study
-    from orchestrator.views.terminal import print_lines
-    from orchestrator.wording import printable
+    from orchestrator.wording import print_lines, printable
 
     try:
         loaded = load_study(study, verify=False)  # the solver need not be installed here

@@ -10,7 +10,7 @@ def status(folder: Folder, as_json: AsJson = False) -> None:
 
     from orchestrator.views.status import status_of
 
-    facts = status_of(open_run(folder))
+    facts = status_of(open_run(folder), folder=folder)
     if as_json:
         print(json.dumps(asdict(facts), indent=2))
         return

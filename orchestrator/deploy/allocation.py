@@ -97,8 +97,12 @@ def _insist(*command: str) -> str:
 
 
 def _slurm(*command: str, fine: tuple[int, ...] = (0,)) -> str:
+    # The user's own defaults, such as SQUEUE_PARTITION, could hide this job from the listing.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=_COMMAND_SECONDS)
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=_COMMAND_SECONDS, env=environment
+        )
     except subprocess.TimeoutExpired:
         raise RunFailed(f"{command[0]} gave no answer in {_COMMAND_SECONDS:g} s.") from None
     except OSError as error:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evaluators import Evaluator
+from evaluators import Evaluator, Outcome
 from orchestrator.journal import History, read_history
 from orchestrator.journal.folder import Stop, hold
 from orchestrator.runtime.executor import Job, Report, Worker, perform
@@ -66,6 +66,12 @@ class InProcessExecutor:
         due = self.now() + self._duration(job)
         outcome = perform(job, self._evaluator, self._source, threading.Event())
         heapq.heappush(self._due, (due, job.design, Report(job, outcome)))
+
+    def cancel(self, job: Job, worker: Worker) -> None:
+        """Report the job as ended now, which on this clock it has not yet."""
+        ended = Report(job, Outcome(error="the evaluation was stopped", cause="cancelled"))
+        others = [due for due in self._due if due[1] != job.design]
+        self._due = sorted([*others, (self.now(), job.design, ended)], key=lambda due: due[:2])
 
     def collect(self, seconds: float) -> list[Report]:
         now = self.now()

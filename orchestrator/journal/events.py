@@ -166,7 +166,8 @@ class Setback(Event):
 class Result(Setback):
     """An attempt ended, and its design is finished."""
 
-    status: Literal["ok", "failed"]
+    status: Literal["ok", "stopped", "failed"]
+    bounds: dict[str, str] | None = None
     blamed: bool | None = None
     evaluator: str | None = None
 
@@ -187,6 +188,22 @@ class Add(Amendment):
 
 class Forget(Amendment):
     """`ctd forget` withdrew designs."""
+
+    ids: Sequence[int]
+    request: str
+
+
+class Cancel(Amendment):
+    """`ctd cancel` gave designs up. Those in `ids` have failed; those `under_way` will."""
+
+    ids: Sequence[int]
+    under_way: Sequence[int]
+    blamed: bool
+    request: str
+
+
+class Accept(Amendment):
+    """`ctd accept` let results of an older evaluator count as the present one's."""
 
     ids: Sequence[int]
     request: str

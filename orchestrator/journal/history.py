@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from orchestrator.journal.versions import Version
     from orchestrator.study.blocks.record import StudyRecord
 
+CANCELLED_ERROR: Final = "it was cancelled with `ctd cancel`"
+
 State = Literal["running", "finished", "interrupted", "failed", "killed"]
 
 # Causes that say nothing about the design, and so use up none of its retries.
 LOST: Final = "lost"  # its worker or node died
 INTERRUPTED: Final = "interrupted"  # the run was stopped or killed
 PREEMPTED: Final = "preempted"  # the scheduler took its nodes away
+CANCELLED: Final = "cancelled"  # the user gave it up
 WAITING: Final = "waiting"  # `wait_if` held: no licence was free, say
 
 
@@ -70,6 +73,7 @@ class Unfinished:
     asked: float
     decision_seconds: float
     attempts: tuple[Attempt, ...] = ()
+    cancelled: Literal["blamed", "blameless"] | None = None  # it ends with its present attempt
 
     @property
     def running(self) -> Attempt | None:
@@ -81,7 +85,7 @@ class Unfinished:
 class Row:
     """A finished design: a row of evaluations.csv."""
 
-    trial: Trial  # its status is "ok", "failed" or "forgotten"
+    trial: Trial  # its status is "ok", "stopped", "failed" or "forgotten"
     finished: float
     attempts: tuple[Attempt, ...] = ()  # none for an imported row
     decision_seconds: float | None = None  # None for an imported row

@@ -16,6 +16,8 @@ from orchestrator.errors import JournalError
 from orchestrator.journal import events
 from orchestrator.journal.file import FILE_NAME, JournalReader
 from orchestrator.journal.history import (
+    CANCELLED,
+    CANCELLED_ERROR,
     INTERRUPTED,
     Adoption,
     Attempt,
@@ -172,6 +174,25 @@ class Ledger:
         self.revision += 1
         self.answered[event.request] = tuple(event.ids)
 
+    def _on_cancel(self, event: events.Cancel) -> None:
+        for number in event.ids:
+            self._interrupt(self.unfinished[number], self.updated)  # if its run was killed
+            design = self.unfinished.pop(number)
+            trial = replace(design.trial, status="failed", blamed=event.blamed)
+            row = Row(trial, event.time, design.attempts, design.decision_seconds)
+            self.rows.append(replace(row, error=CANCELLED_ERROR, cause=CANCELLED))
+            self.spent += 1
+        for number in event.under_way:
+            design = self.unfinished[number]
+            self.unfinished[number] = replace(
+                design, cancelled="blamed" if event.blamed else "blameless"
+            )
+        self.answered[event.request] = (*event.ids, *event.under_way)
+
+    def _on_accept(self, event: events.Accept) -> None:
+        self.versions.accept(event.ids)
+        self.answered[event.request] = tuple(event.ids)
+
     def _on_reread(self, event: events.Reread) -> None:
         outputs = {result["id"]: result["outputs"] for result in event.results}
         for at, row in enumerate(self.rows):
@@ -236,6 +257,7 @@ class Ledger:
             status=event.status,
             outputs=event.outputs,
             blamed=bool(event.blamed),
+            bounds=event.bounds,
         )
         self.rows.append(
             Row(
@@ -340,5 +362,5 @@ def _shape(study: Mapping[str, Any]) -> list[list[str]]:
 
 
 def _forgotten(row: Row) -> Row:
-    trial = replace(row.trial, status="forgotten", outputs=None, blamed=False)
+    trial = replace(row.trial, status="forgotten", outputs=None, blamed=False, bounds=None)
     return replace(row, trial=trial, former=row.trial, error=None, cause=None)

@@ -1,6 +1,7 @@
 """All that concerns older journal formats. Entries are upgraded as they are read, not on disk.
 
 Format 2 added the events that change earlier results, and the digests of the evaluator's files.
+Format 3 added stopped, cancelled and accepted results, and the baseline.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from orchestrator.journal.history import History, Row
     from orchestrator.journal.versions import Version
 
-FORMAT = 2
+FORMAT = 3
 
 # The one part of a version that stands for all the files, in a session of format 1.
 _UNRECORDED = "unrecorded files"

@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from orchestrator.journal.upgrade import with_digests
@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 
 Version = Mapping[str, str]
 
+READ = (
+    "file ./"  # starts the part of a file that no key names: one in a folder, or one that was read
+)
+# Parts that say nothing unless both versions have them.
+_OPTIONAL = ("output ", READ, "values")
+
 
 def version_of(study: Mapping[str, Any]) -> dict[str, str]:
     """The version of the evaluator in a study's record. It is taken from the JSON, as written."""
@@ -28,6 +34,8 @@ def version_of(study: Mapping[str, Any]) -> dict[str, str]:
     if steps := evaluator.get("steps") or ([evaluator] if evaluator.get("command") else []):
         steps = [step if isinstance(step, Mapping) else {"command": step} for step in steps]
         parts["command"] = label([(step["command"], step.get("stdin")) for step in steps])
+        if any(required := [it.get("fail_unless") for it in (evaluator, *steps)]):
+            parts["fail_unless"] = label(required)
         places = evaluator.get("outputs")
         parts["outputs"] = label("by name" if isinstance(places, Mapping) else places)
         for name, place in places.items() if isinstance(places, Mapping) else ():
@@ -44,14 +52,16 @@ def label(value: Any) -> str:
 
 
 def differences(old: Version, new: Version) -> list[str]:
-    """The parts that differ. An output that only one of the two has changes no number."""
+    """The parts that differ. A file in a folder is named in place of the folder."""
     old = with_digests(old, new)
-    return [
+    found = [
         part
         for part in sorted({*old, *new})
         if old.get(part) != new.get(part)
-        and not (part.startswith("output ") and (part not in old or part not in new))
+        and (not part.startswith(_OPTIONAL) or part in old.keys() & new.keys())
     ]
+    plain = [part.replace("file ./", "file ", 1) for part in found]
+    return [part for part in plain if not any(it.startswith(f"{part}/") for it in plain)]
 
 
 def is_about_reading(part: str) -> bool:
@@ -72,7 +82,7 @@ def older_results(history: History, present: Version | None = None) -> dict[int,
 
 def version_warning(history: History, folder: str = "DIR") -> str | None:
     """The warning that some successful results are of an older version, or None if none is."""
-    succeeded = {row.trial.id for row in history.rows if row.trial.status == "ok"}
+    succeeded = {row.trial.id for row in history.rows if row.trial.outputs is not None}
     older = {n: parts for n, parts in older_results(history).items() if n in succeeded}
     if not older:
         return None
@@ -90,7 +100,7 @@ def version_warning(history: History, folder: str = "DIR") -> str | None:
     return (
         f"{results} from an older version of the evaluator (ids: {listed(sorted(older))}; "
         f"changed since: {listed(parts)}), so the front may mix numbers that cannot be "
-        f"compared. {advice}"
+        f"compared. {advice} If they still count, say so with `ctd accept {folder}`."
     )
 
 
@@ -119,7 +129,12 @@ class Versions:
         """Note the version of the attempt that gave a design its result."""
         self.of_design[design] = version = self.of_attempt(session, edited)
         if session == len(self._of_session) and started >= self._seen_at:
-            self.latest, self._seen_at = version, started
+            read = {part: it for part, it in self.latest.items() if part.startswith(READ)}
+            self.latest, self._seen_at = {**read, **version}, started
+
+    def accept(self, designs: Iterable[int]) -> None:
+        """Note that the designs' results count as those of the latest version."""
+        self.of_design |= dict.fromkeys(designs, self.latest)
 
     def reread(self, designs: list[int], reading: Version) -> None:
         """Note that the designs' outputs were read again, by the parts in `reading`."""

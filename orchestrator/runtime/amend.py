@@ -1,4 +1,4 @@
-"""A user's changes to a run: designs added, and results forgotten. Each is one journal entry."""
+"""A user's changes to a run: designs added, cancelled, forgotten or accepted. Each is one event."""
 
 import contextlib
 import logging
@@ -8,9 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from ctd import Spec, Trial
+from evaluators.spool.slot import Spool
 from orchestrator.errors import Refused
 from orchestrator.journal import events, read_history
-from orchestrator.journal.folder import hold, is_held, post_request, request_file, waiting_requests
+from orchestrator.journal.folder import (
+    hold,
+    is_held,
+    post_request,
+    request_file,
+    spool_folder,
+    waiting_requests,
+)
 from orchestrator.journal.upgrade import FORMAT
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.study.designs import fitted
@@ -62,6 +70,10 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
                 open_ids |= {row.trial.id for row in ledger.rows if row.trial.status != "forgotten"}
                 ids = [number for number in request["forget"] if number in open_ids]
                 recorder.write(events.Forget(ids=ids, request=name))
+            elif "cancel" in request:
+                recorder.write(_cancellation(recorder, request, name, live))
+            elif "accept" in request:
+                recorder.write(events.Accept(ids=request["accept"], request=name))
             else:
                 points = list(_admitted(request["add"], spec, ledger.record.evaluator.widths))
                 trials = [Trial(n, p, "manual") for n, p in enumerate(points, ledger.next_id)]
@@ -70,6 +82,21 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
         with contextlib.suppress(OSError):  # the journal knows that it has been answered
             request_file(recorder.folder, name).unlink()
     return taken
+
+
+def _cancellation(
+    recorder: Recorder, request: Mapping[str, Any], name: str, live: bool
+) -> events.Cancel:
+    """A design fails at once, unless a worker must end it, or it may turn out to have finished."""
+    ledger, at_once, under_way = recorder.ledger, list[int](), list[int]()
+    spool = Spool(spool_folder(recorder.folder, ledger.run_id))
+    for design in filter(None, map(ledger.unfinished.get, request["cancel"])):
+        number, last = design.trial.id, design.attempts[-1] if design.attempts else None
+        is_out = last is not None and (last.orphaned or last.ended is None)
+        outcome = spool.slot(number, last.number).outcome() if last and is_out else None
+        has_finished = outcome is not None and outcome.outputs is not None
+        (under_way if has_finished or (live and is_out) else at_once).append(number)
+    return events.Cancel(ids=at_once, under_way=under_way, blamed=request["blame"], request=name)
 
 
 def _admitted(

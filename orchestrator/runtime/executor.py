@@ -69,6 +69,9 @@ class Executor(Protocol):
         lost. So a new driver takes over by starting every attempt that the journal shows running.
         """
 
+    def cancel(self, job: Job, worker: Worker) -> None:
+        """Have the worker end the job soon. Its report still follows."""
+
     def collect(self, seconds: float) -> Sequence[Report | Notice]:
         """The reports that are in, after waiting up to `seconds` for something to happen."""
 

@@ -14,14 +14,16 @@ from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
 from ctd_names.plugins import trace
+from evaluators import Outcome
 from orchestrator.journal import Unfinished, events
 from orchestrator.journal.file import plain
 from orchestrator.journal.folder import Stop
-from orchestrator.journal.history import INTERRUPTED, LOST, WAITING
+from orchestrator.journal.history import CANCELLED, CANCELLED_ERROR, INTERRUPTED, LOST, WAITING
 from orchestrator.journal.versions import label
 from orchestrator.runtime import amend, retries, stopping
 from orchestrator.runtime.executor import Executor, Notice, Report, Worker
 from orchestrator.runtime.recorder import Recorder
+from orchestrator.runtime.remarks import Remarks
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
 from orchestrator.study import designs
 
@@ -29,6 +31,8 @@ logger = logging.getLogger(__name__)
 
 # An urgent stop still takes in the results that are already on their way from workers.
 _LAST_CALL_SECONDS = 0.3
+# A cancellation is repeated, since it may have come before its attempt had begun.
+_CANCEL_AGAIN_SECONDS = 5.0
 
 
 class Loop:
@@ -49,7 +53,8 @@ class Loop:
         self._config = config
         self._stop = stop
         self._troubled: set[int] = set()  # the designs whose scheduler does not answer
-        self._misfitting: set[str] = set()  # the variables that have been warned of
+        self._remarks = Remarks(recorder.folder)
+        self._cancelled_at: dict[int, float] = {}  # when each design's worker was last told
         self._exhausted: str | None = None
         self._crash: Ending | None = None
         self._verdict: Ending | None = None  # on the results so far; renewed after each
@@ -59,6 +64,7 @@ class Loop:
         self._take_over()
         while True:
             self._take_requests()
+            self._pass_on_cancellations()
             ending = self._ending()
             if self._stop() is Stop.NOW:
                 while self._busy() and self._collect(_LAST_CALL_SECONDS):
@@ -85,6 +91,15 @@ class Loop:
             self._restore()
             self._exhausted = None
             self._review()
+
+    def _pass_on_cancellations(self) -> None:
+        now = self._executor.now()
+        for number, design in self._ledger.unfinished.items():
+            is_due = now - self._cancelled_at.get(number, -math.inf) >= _CANCEL_AGAIN_SECONDS
+            if design.cancelled and design.running and is_due:
+                self._cancelled_at[number] = now
+                job = retries.job_for(design, design.running.number, self._config.seed)
+                self._executor.cancel(job, retries.holder(design.running))
 
     def _restore(self) -> None:
         history = self._ledger.history(held=True)
@@ -116,7 +131,8 @@ class Loop:
         if due:
             self._ask()
         # A synchronous batch starts once it is whole, so no result can shape a part of it.
-        if not (self._config.batch and self._design_due()):
+        # A stop may have come during the decision.
+        if not (self._config.batch and self._design_due()) and not (due and self._stop()):
             self._dispatch()
         self._executor.keep(self._remaining())
         return due
@@ -154,21 +170,17 @@ class Loop:
             self._crash = Ending("failed", reason)
             return
         seconds = time.perf_counter() - started
-        recorded = replace(trial, point=self._fitted(trial.point))
+        widths, recorded = self._ledger.record.evaluator.widths, trial
+        if trial.stage != "baseline":
+            recorded = replace(
+                trial, point=designs.fitted(trial.point, self._optimizer.spec, widths)
+            )
+        self._remarks.on_misfits(recorded.point, widths)
         self._recorder.write(events.Ask(trial=recorded, memory=memory, seconds=seconds))
         if recorded != trial:
             self._restore()
         if trial.fallback:
             logger.warning("Design %d is a fallback point: %s", trial.id, trial.fallback)
-
-    def _fitted(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        widths = self._ledger.record.evaluator.widths
-        design = designs.fitted(point, self._optimizer.spec, widths)
-        for name, warning in designs.misfits(design, widths).items():
-            if name not in self._misfitting:
-                self._misfitting.add(name)
-                logger.warning("%s The study allows no value near it that would fit.", warning)
-        return design
 
     def _dispatch(self) -> None:
         busy, now = self._busy(), self._executor.now()
@@ -246,12 +258,16 @@ class Loop:
             seconds=None if outcome.cause in (LOST, "cancelled") else outcome.seconds,
             logs=None if waits_on else self._recorder.save_logs(job, outcome.files),
             edited=outcome.edited or None,
-            error=outcome.error,
+            error=self._remarks.error_of(outcome),
             cause=outcome.cause,
             orphaned=orphaned or None,
         )
         if outcome.outputs is not None:
-            self._judge(outcome.outputs, end)
+            self._take_outputs(outcome, end)
+            return
+        if design.cancelled:
+            end = replace(end, error=CANCELLED_ERROR, cause=CANCELLED, orphaned=None)
+            self._fail(end, blamed=design.cancelled == "blamed")
             return
         if outcome.cause == "refused":
             self._crash = Ending("failed", str(outcome.error), study_at_fault=True)
@@ -262,9 +278,21 @@ class Loop:
             end = replace(end, cause=INTERRUPTED)
         allowed = self._config.retries if outcome.retryable else 0
         if orphaned or retries.deserves_another(design, end.cause, allowed):
+            if end.cause in retries.BLAMELESS and design.attempts[-1].job_id and not orphaned:
+                self._remarks.on_new_job(job.design, str(end.error))
             self._recorder.write(end)
         else:
             self._fail(end, blamed=end.cause not in retries.BLAMELESS)
+
+    def _take_outputs(self, outcome: Outcome, end: events.Setback) -> None:
+        outputs = outcome.outputs or {}
+        if outcome.partial is None:
+            self._remarks.on_success(end.id, outcome)
+            self._judge(outputs, end)
+            return
+        bounds = dict(outcome.partial) or None
+        self._finish(end, status="stopped", outputs=outputs, bounds=bounds)
+        self._optimizer.tell(end.id, outputs, partial=True, bounds=bounds)
 
     def _warn_of_waiting(self, design: int, error: str) -> None:
         if not any(map(retries.has_waited, self._ledger.unfinished.values())):
@@ -317,7 +345,9 @@ class Loop:
                     edited=last.edited,
                 )
                 self._judge(last.outputs, end)
-        if (notes := tuple(self._optimizer.notes())) != ledger.notes:
+        # A model is fitted for the notes' sake only when no decision would wait for that.
+        is_over = self._remaining() <= 0 and not self._optimizer.model
+        if (notes := tuple(self._optimizer.notes(fit=is_over))) != ledger.notes:
             self._recorder.write(events.Notes(notes=notes))
         self._verdict = (
             stopping.budget_spent(ledger, self._config, folder)

@@ -15,14 +15,26 @@ from typing import Any
 from ctd import Spec, Trial
 from orchestrator.errors import Refused
 from orchestrator.journal import History, Row
-from orchestrator.journal.versions import differences, version_of
+from orchestrator.journal.versions import READ, differences, version_of
 from orchestrator.runtime.stopping import absent_outputs, describe_unknown
 from orchestrator.study import ImportedRow, Study, optimizer_from_record
 from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.wording import shorten
 
 # These have sentences of their own, or follow from other keys.
-_TOLD_OTHERWISE = {"command", "steps", "outputs", "env", "function", "digests", "widths"}
+_TOLD_OTHERWISE = {
+    "python",
+    "delimiters",
+    "fail_unless",
+    "plugin",
+    "command",
+    "steps",
+    "outputs",
+    "env",
+    "function",
+    "digests",
+    "widths",
+}
 _LONGEST_VALUE = 200
 
 
@@ -100,7 +112,7 @@ def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any
     stated |= set(places) if isinstance(places, Mapping) else set()
     for trial in trials:
         outputs = trial.outputs
-        if outputs is None or not (lacking := spec.missing(outputs)):
+        if outputs is None or trial.status != "ok" or not (lacking := spec.missing(outputs)):
             continue
         name = lacking[0]
         if name in stated or name not in absent_outputs(outputs, spec):
@@ -124,6 +136,9 @@ def describe_changes(history: History, record: StudyRecord) -> list[str]:
         lines += [f"{key}: {name} has changed" for name in edited]
     version = version_of(record.json)
     for part in differences(history.evaluator, version):
+        if part.startswith("file ") and part.replace("file ", READ, 1) in version:
+            lines.append(f"evaluator: {part} has changed")
+            continue
         verb = "is new" if part not in history.evaluator else "has changed"
         lines.append(f"evaluator: {part} {verb if part in version else 'is no longer used'}")
     added = (

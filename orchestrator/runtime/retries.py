@@ -19,10 +19,15 @@ _FIRST_PAUSE_SECONDS = 1.0
 _LONGEST_PAUSE_SECONDS = 60.0
 
 
+def seed_for(design: int, study_seed: int) -> int:
+    """The simulator's seed. All attempts at a design have the same, so a retry is the same."""
+    digest = hashlib.sha256(f"{study_seed}/{design}".encode()).digest()
+    return int.from_bytes(digest[:4]) >> 1  # fits the signed 32 bits of Fortran and C
+
+
 def job_for(design: Unfinished, attempt: int, study_seed: int) -> Job:
-    """The job for an attempt. All attempts at a design have one seed, so a retry is the same."""
-    digest = hashlib.sha256(f"{study_seed}/{design.trial.id}".encode()).digest()
-    seed = int.from_bytes(digest[:4]) >> 1  # fits the signed 32 bits of Fortran and C
+    """The job for an attempt."""
+    seed = seed_for(design.trial.id, study_seed)
     began_on = design.running.host if design.running and design.running.adoption else None
     return Job(design.trial.id, attempt, dict(design.trial.point), seed, began_on)
 

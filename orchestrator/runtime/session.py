@@ -44,6 +44,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         imports = match_imports(study.imported_rows(), ledger.rows, optimizer.spec, previous)
         warnings: list[str] = []
         if before:
+            record["evaluator"]["digests"] |= study.digests_of_read(before.evaluator)
             warnings += upgrade.format_1_warnings(
                 before, folder, study.versioned_files(), study.widths
             )
@@ -74,7 +75,8 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         )
         recorder.write(start)
         for design in list(ledger.unfinished.values()):
-            if not optimizer.spec.space.contains(design.trial.point):
+            point = design.trial.point
+            if not (optimizer.spec.space.contains(point) or point == optimizer.baseline):
                 recorder.write(events.Withdraw(id=design.trial.id))
         for row in imports.new:
             trial = optimizer.add(row.point, plain(row.outputs))

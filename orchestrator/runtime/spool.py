@@ -13,6 +13,7 @@ from evaluators.spool.slot import Slot, Spool
 from orchestrator.errors import Refused
 from orchestrator.journal import History
 from orchestrator.journal.folder import spool_folder
+from orchestrator.wording import count
 
 logger = logging.getLogger(__name__)
 
@@ -24,15 +25,28 @@ def scheduler_of(history: History) -> dict | None:
 
 def left_jobs(folder: Path, history: History) -> list[Slot]:
     """The slots of the batch jobs that may still be queued or running."""
+    return [slot for slot in _open_slots(folder, history) if slot.awaits_job()]
+
+
+def announce_adoption(folder: Path, history: History) -> None:
+    """Say how many batch jobs of earlier sessions this one takes over."""
+    slots = [slot for slot in _open_slots(folder, history) if not slot.is_cancelled()]
+    if jobs := [slot for slot in slots if (slot.path / "submitted").exists()]:
+        ended = sum(not slot.awaits_job() for slot in jobs)
+        note = f", of which {ended} ended meanwhile" if ended else ""
+        logger.warning("Adopting %s of the last session%s.", count(len(jobs), "batch job"), note)
+
+
+def _open_slots(folder: Path, history: History) -> list[Slot]:
+    """The slots of the attempts whose end the journal does not hold."""
     spool = Spool(spool_folder(folder, history.run_id))
     orphans = ((design.trial.id, design.attempts[-1:]) for design in history.unfinished)
-    slots = (
+    return [
         spool.slot(design, last.number)
         for design, attempts in orphans
         for last in attempts
         if last.orphaned or last.ended is None
-    )
-    return [slot for slot in slots if slot.awaits_job()]
+    ]
 
 
 def cancel_left_jobs(folder: Path, history: History) -> int:
@@ -69,11 +83,11 @@ def close_spool(folder: Path, history: History, *, cancel: bool) -> None:
                 slot.cancel()
     elif cancel:
         cancel_left_jobs(folder, history)
-    elif count := len(left_jobs(folder, history)):
+    elif left := len(left_jobs(folder, history)):
         logger.warning(
             "%d of the run's jobs go on. The same command adopts them, and "
             "`ctd stop --now` cancels them.",
-            count,
+            left,
         )
     spool.unmark()
     with contextlib.suppress(OSError):

@@ -108,8 +108,8 @@ def broken_simulator(ledger: Ledger, folder: Path) -> Ending | None:
     """
     session = len(ledger.sessions)
     rows = [row for row in ledger.rows if row.attempts and row.attempts[-1].session == session]
-    rows = [row for row in rows if row.is_spent]
-    if len(rows) < OPENING_FAILURES or any(row.trial.status == "ok" for row in rows):
+    rows = [row for row in rows if row.is_spent and row.cause != "cancelled"]
+    if len(rows) < OPENING_FAILURES or any(row.trial.status != "failed" for row in rows):
         return None
     last = sorted(rows, key=lambda row: row.trial.id)[OPENING_FAILURES - 1]
     if any(design < last.trial.id for design in ledger.unfinished):
@@ -181,7 +181,7 @@ def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
 
 def _results(rows: list[Row], spec: Spec) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     """Each point, and its outputs by today's formulas."""
-    trials = (row.trial for row in rows if row.trial.outputs is not None)
+    trials = (row.trial for row in rows if row.trial.status == "ok")
     found = ((it.point, spec.extended(it.point, it.outputs or {})) for it in trials)
     return [(point, outputs) for point, outputs in found if spec.is_usable(outputs)]
 

@@ -14,7 +14,9 @@ __all__ = ["ImportedRow", "Study", "StudyError", "load_study", "optimizer_from_r
 # The journal passes through here on its way to `blocks`, and needs none of these.
 __getattr__ = on_first_use(
     __name__,
-    data=["ImportedRow"],
-    errors=["StudyError"],
-    study=["Study", "load_study", "optimizer_from_record"],
+    {
+        "data": ["ImportedRow"],
+        "errors": ["StudyError"],
+        "study": ["Study", "load_study", "optimizer_from_record"],
+    },
 )

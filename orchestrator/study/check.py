@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shutil
 import threading
 import time
 from collections.abc import Iterable, Mapping
@@ -21,10 +22,12 @@ from ctd.problem.digits import short_design
 from ctd_names.plugins import trace
 from evaluators import Evaluator, Outcome, Point, Value
 from evaluators.attempt.logs import is_cut
-from evaluators.command import EXPLANATIONS, CommandEvaluator
+from evaluators.command import EXPLANATIONS, SO_FAR, CommandEvaluator
+from evaluators.function import FunctionEvaluator
 from evaluators.readers.encoding import decode
 from evaluators.readers.places import is_stream, title
 from evaluators.schedulers.queue import run_one_job
+from evaluators.spool.checkpoints import DurableFolder
 from evaluators.spool.slot import Order, Spool
 from orchestrator.study.designs import assigned, fitted
 from orchestrator.study.errors import StudyError, did_you_mean
@@ -39,9 +42,18 @@ _VARIATION = 0.1  # of the made-up results, as a share of the real one
 _NEAR_THE_MIDDLE = 0.5 + np.arange(1, 17) / (200 * math.pi)
 
 
-def choose_design(study: Study, assignments: Iterable[str]) -> Point:
-    """A design like a run's, changed by each NAME=VALUE, as its templates' fields hold it."""
-    point = _typical_design(study) | assigned(study.spec, assignments)
+def choose_design(study: Study, assignments: Iterable[str], given: Point | None = None) -> Point:
+    """The `given` design or a typical one, changed by each NAME=VALUE, as its fields hold it."""
+    point = {
+        **(_typical_design(study) if given is None else given),
+        **assigned(study.spec, assignments),
+    }
+    try:
+        point = point if given is None else study.spec.completed({**study.previous, **point})
+    except ValueError as error:
+        raise StudyError(f"That design does not fit this study: {error}") from None
+    if given is not None and point == given:
+        return point
     return fitted(study.spec.space.canonical(point), study.spec, study.widths)
 
 
@@ -62,16 +74,29 @@ def _typical_design(study: Study) -> dict[str, Value]:
     return longest if study.spec.admits(longest) else dict(study.optimizer().ask().point)
 
 
-def evaluate(study: Study, point: Point) -> Outcome:
-    """Make one attempt at a design, here or as a batch job, and judge its outputs."""
+def evaluate(
+    study: Study, point: Point, *, seed: int | None = None, keep_in: Path | None = None
+) -> Outcome:
+    """Make one attempt at a design, here or as a batch job, and judge its outputs.
+
+    With `keep_in`, it runs to its end whatever `stop_if` says, and its folder is left there.
+    """
     evaluator = study.build_evaluator()
     if isinstance(evaluator, CommandEvaluator):
-        evaluator = replace(evaluator, explain=True)
+        evaluator = replace(evaluator, explain=True, stop=None if keep_in else evaluator.stop)
+    order = Order(dict(point), study.seed if seed is None else seed, str(study.folder))
     with closing(evaluator):
-        outcome = _as_batch_job(study, evaluator, point) or evaluator.evaluate(
-            point, source=study.folder, seed=study.seed, cancel=threading.Event()
-        )
-    if outcome.outputs is not None and (error := _fault(study, point, outcome.outputs)):
+        if keep_in or study.scheduler:
+            outcome = _in_slot(study, evaluator, order, keep_in)
+        else:
+            outcome = evaluator.evaluate(
+                point, source=study.folder, seed=order.seed, cancel=threading.Event()
+            )
+    if (
+        outcome.outputs is not None
+        and outcome.partial is None
+        and (error := _fault(study, point, outcome.outputs))
+    ):
         return replace(outcome, outputs=None, error=error, cause="output")
     return outcome
 
@@ -86,17 +111,36 @@ def _fault(study: Study, point: Point, outputs: Mapping[str, Value]) -> str | No
     return f"{naming} names {missing[0]!r}, which is no variable and no output{hint}"
 
 
-def _as_batch_job(study: Study, evaluator: Evaluator, point: Point) -> Outcome | None:
-    if (batch := study.batch_jobs()) is None:
-        return None
-    order = Order(dict(point), study.seed, str(study.folder))
+def _in_slot(study: Study, evaluator: Evaluator, order: Order, keep_in: Path | None) -> Outcome:
+    """Run an attempt in a folder that outlasts it."""
+    if keep_in and not isinstance(evaluator, CommandEvaluator | FunctionEvaluator):
+        raise StudyError("Only a command or a function has a working folder, so leave --out out.")
     try:
         # In the current folder, since the scheduler's nodes do not see this machine's /tmp.
         with TemporaryDirectory(prefix=".ctd-check-", dir=".", ignore_cleanup_errors=True) as made:
             slot = Spool(Path(made).absolute()).slot(0, 1)
-            return run_one_job(batch, cloudpickle.dumps(evaluator), slot, order)
+            if batch := study.batch_jobs():
+                outcome = run_one_job(batch, cloudpickle.dumps(evaluator), slot, order)
+            else:
+                assert isinstance(evaluator, CommandEvaluator | FunctionEvaluator)
+                slot.open(order)
+                outcome = evaluator.evaluate(
+                    order.point, source=study.folder, seed=order.seed, cancel=threading.Event(),
+                    durable=DurableFolder(slot, ()),
+                )  # fmt: skip
+            for root in sorted(slot.path.glob("run-*"))[-1:] if keep_in else ():
+                _move_out(root, Path(str(keep_in)))
+            return outcome
     except OSError as error:
-        raise StudyError(f"Cannot prepare a job in this folder: {error.strerror}.") from None
+        raise StudyError(f"Cannot prepare or keep the evaluation's folder: {error}.") from None
+
+
+def _move_out(root: Path, folder: Path) -> None:
+    """Move the simulator's files into `folder`, and then the logs, where their names are free."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in (*(root / "work").glob("*"), *root.glob("*.log")):
+        if not (folder / path.name).exists():
+            shutil.move(path, folder / path.name)
 
 
 def save_files(outcome: Outcome, folder: Path) -> None:
@@ -140,16 +184,34 @@ def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
     if outcome.outputs is None:
         headline = str(outcome.error).partition("\n")[0]
         advice = "If only this design is at fault, try another with --set NAME=VALUE."
+        if (
+            re.search(r"not found|cannot start|exit status 127", headline)
+            and "`setup`" not in headline
+        ):
+            advice = "If the program needs `module load` or `source`, put that under `setup`."
         if outcome.cause == "waiting":
             advice = "That is `wait_if`: a run would wait, and try this design again."
         if outcome.cause == "refused":
             advice = "Look at the study's `scheduler` and `resources`."
         account = [*_transcript(outcome), *_sources(outcome)]
         return "\n".join([*account, f"\nIt failed: {headline}", advice])
+    if outcome.partial is not None:
+        return (
+            f"\nIt was stopped after {duration(outcome.seconds)}, with:\n"
+            f"{_table(outcome.outputs)}\n"
+            "Warning: `stop_if` holds for this design. If it holds for most, a run learns "
+            "little; try another with --set NAME=VALUE."
+        )
     lines = [*_sources(outcome), f"\nIt gave, in {duration(outcome.seconds)}:"]
     lines += [_table(outcome.outputs), *_derived(study, point, outcome.outputs)]
     if not study.spec.meets_limits(point, study.spec.extended(point, outcome.outputs)):
         lines.append("This design breaks a constraint; the search will look for ones that do not.")
+    lines += _stop_warnings(study, point, outcome)
+    if read := [name.removeprefix("./") for name in outcome.edited if name.startswith("./")]:
+        lines.append(
+            f"Warning: the function read {', '.join(read)}, which `files` does not list. Other "
+            "machines will not have what is not listed."
+        )
     if unkept := _read_but_not_kept(study, outcome):
         lines.append(f"`ctd reread` would need {', '.join(unkept)} under `keep`.")
     if outcome.seconds >= 1:
@@ -157,6 +219,25 @@ def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
         total = duration(math.ceil(study.budget / workers) * outcome.seconds)
         lines.append(f"At this pace, {study.budget} designs, {workers} at a time, take {total}.")
     return "\n".join(lines)
+
+
+def _stop_warnings(study: Study, point: Point, outcome: Outcome) -> list[str]:
+    """Of a simulation that ran to its end: whether `stop_if` could ever have ended it."""
+    text = study.block.evaluator.stop_if
+    evaluator = study.build_evaluator()
+    if not (text and isinstance(evaluator, CommandEvaluator)):
+        return []
+    condition = study.spec.early_condition(text, ())
+    seen = {name for _, values in json.loads(outcome.files.get(SO_FAR, b"[]")) for name in values}
+    lines = [
+        f"Warning: `stop_if` names {name!r}, which was not there at any look before the end. It "
+        "may be written only at the end, or `watch` may be too long."
+        for name in condition.outputs
+        if name not in seen and SO_FAR in outcome.files
+    ]
+    if condition(point, outcome.outputs or {}):
+        lines.append("Warning: `stop_if` holds for this design's final outputs.")
+    return lines
 
 
 def _derived(study: Study, point: Point, outputs: Mapping[str, Value]) -> list[str]:

@@ -38,29 +38,41 @@ def assigned(spec: "Spec", assignments: Iterable[str]) -> dict[str, Value]:
 
 
 def own_designs(
-    spec: "Spec", assignments: Iterable[str], table: Path | None
+    spec: "Spec",
+    assignments: Iterable[str],
+    table: Path | None,
+    others: Mapping[str, Value] | None = None,
+    *,
+    anywhere: bool = False,
 ) -> list[dict[str, Value]]:
-    """Whole designs within the bounds and rules. One that is not refuses them all."""
+    """Whole designs from NAME=VALUE and a table, with any values that those lack from `others`.
+
+    Unless they may be `anywhere`, one that is outside the bounds or the rules refuses them all.
+    """
     assignments = list(assignments)
     given = assigned(spec, assignments)
     if len(given) < len(assignments):
         raise StudyError("--set names a variable twice; for several designs, use --from FILE")
     if table is None:
-        return [_checked(spec, given, "--set")]
+        return [_checked(spec, {**(others or {}), **given}, "--set", anywhere)]
     try:
-        rows = read_designs(table, spec, given)
+        rows = read_designs(table, spec, given, others or {})
     except Mistake as mistake:
         raise StudyError(mistake.message) from None
-    return [_checked(spec, row.point | given, row.origin) for row in rows]
+    return [_checked(spec, row.point | given, row.origin, anywhere) for row in rows]
 
 
-def _checked(spec: "Spec", values: Mapping[str, Value], origin: str) -> dict[str, Value]:
+def _checked(
+    spec: "Spec", values: Mapping[str, Value], origin: str, anywhere: bool
+) -> dict[str, Value]:
     try:
         design = spec.completed(values)
     except ValueError as error:
         lacking = [it.name for it in spec.space.variables if it.size > 1 and it.name not in values]
         reason = f"the design needs a value for {', '.join(lacking)}" if lacking else error
         raise StudyError(f"{origin}: {reason}") from None
+    if anywhere:
+        return design
     for name in spec.space.outside(design)[:1]:
         raise StudyError(
             f"{origin}: {name} = {design[name]!r} is outside its bounds, or between its "

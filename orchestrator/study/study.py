@@ -14,9 +14,11 @@ import numpy as np
 import ctd
 from ctd_names.plugins import trace
 from evaluators import Evaluator, Point
+from evaluators.files import file_digest
 from evaluators.pickling import Pickled, pack
 from evaluators.schedulers.queue import Batch
 from orchestrator.journal.file import plain
+from orchestrator.journal.versions import READ
 from orchestrator.study import designs, files, user_code
 from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.study.blocks.study import StudyBlock, Tracking, validated
@@ -160,8 +162,17 @@ class Study:
 
     def versioned_files(self) -> dict[str, Path]:
         """The files whose content is part of the evaluator's version, by name."""
-        names = (part[5:] for part in self._simulator.digests if part.startswith("file "))
+        names = (
+            part[5:]
+            for part in self._simulator.digests
+            if part.startswith("file ") and not part.startswith(READ)
+        )
         return {name: files.resolved(self._home, name) for name in names}
+
+    def digests_of_read(self, version: Mapping[str, str]) -> dict[str, str]:
+        """Today's digests of the files that a function read while it made `version`."""
+        paths = {p: self._home / p.removeprefix(READ) for p in version if p.startswith(READ)}
+        return {part: it for part, path in paths.items() if (it := file_digest(path))}
 
     def imported_rows(self) -> list[ImportedRow]:
         """The existing results that `data` names."""

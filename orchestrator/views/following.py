@@ -55,7 +55,7 @@ def follow(
         tables = _TableWriter(folder).update
         views = [_View("write the CSV files", folder, sessions, tables, model)]
         if progress:
-            display = open_display(rows)
+            display = open_display(rows, folder)
             stack.enter_context(_logging_to(DisplayHandler(display)))
             stack.callback(_quietly, display.close)
             views.append(_View("show progress", folder, sessions, display.update))

@@ -1,16 +1,20 @@
 """The front that a run reports, and the designs on it that deserve a first look."""
 
+import contextlib
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ctd import Spec
-from ctd.data.pareto import meets_thresholds
+from ctd import Spec, Trial
+from ctd.analysis import front as answers
+from ctd.data.pareto import meets_thresholds, tied
 from orchestrator.journal import Row
+from orchestrator.views.margins import Constraints, at_bounds
 from orchestrator.views.scoreboard import Scoreboard
+from orchestrator.wording import count, listed, show
 
 log = logging.getLogger("orchestrator")
 
@@ -33,6 +37,12 @@ class ReportedDesign:
     @property
     def point(self) -> Mapping[str, Any]:
         return self.row.trial.point
+
+    @property
+    def trial(self) -> Trial:
+        """Its trial, with the values that decide the front."""
+        robust = None if self.robust is None else dict(self.robust)
+        return replace(self.row.trial, outputs=dict(self.outputs), robust=robust)
 
     @property
     def as_built(self) -> dict[str, float]:
@@ -94,7 +104,7 @@ def pick(board: Scoreboard, front: Sequence[ReportedDesign]) -> Picks:
     if not front:
         return Picks(None, {})
     objectives = board.spec.objectives
-    losses = np.array([board.spec.losses(design.outputs, design.robust) for design in front])
+    losses = tied(np.array([board.spec.losses(it.outputs, it.robust) for it in front]))
     best = zip(objectives, losses.argmin(axis=0), strict=True)
     extremes = {objective.name: front[at].id for objective, at in best}
 
@@ -113,7 +123,8 @@ def robust_legend(spec: Spec) -> str:
     words += f", made worse by {sigmas:g} standard deviations" if sigmas else ""
     if any(each.target is not None for each in spec.objectives):
         words += "; a target's is a distance"
-    return f"{words}." + (" The chance is that of meeting every constraint." if spec.limits else "")
+    chance = " The chance is that of meeting every constraint, with no crash."
+    return f"{words}." + chance * bool(spec.limits)
 
 
 def as_built_names(front: Sequence[ReportedDesign]) -> list[str]:
@@ -122,21 +133,76 @@ def as_built_names(front: Sequence[ReportedDesign]) -> list[str]:
 
 def why_empty(board: Scoreboard) -> str:
     """Return, in plain words, why the run has no front."""
-    if not board.rows:
-        return "No evaluation has finished yet."
-    if all(row.trial.status == "forgotten" for row in board.rows):
-        return "Every result has been forgotten."
-    if all(row.trial.status != "ok" for row in board.rows):
-        return "Every evaluation has failed."
-    fidelity = " at the target fidelity" if board.record.fidelity else ""
-    room = ", with room for its tolerances" if board.spec.robustness else ""
-    return f"No design evaluated{fidelity} lies within the bounds and meets every constraint{room}."
+    return answers.why_empty(board.spec, board.trials, noisy=board.record.noisy)
+
+
+def reported_baseline(board: Scoreboard) -> ReportedDesign | None:
+    """Return the finished baseline, with values of the kind that the front has."""
+    design = board.baseline_design
+    if not design or not (trial := answers.find_baseline(board.spec, design, board.trials)):
+        return None
+    at = next(at for at, row in enumerate(board.rows) if row.trial.id == trial.id)
+    if trial.status == "ok" and (board.record.noisy or board.spec.robustness):
+        with contextlib.suppress(Exception):  # a user's model, of which the front has warned
+            trial = board.optimizer.baseline_trial() or trial
+    shown = (trial.outputs or {}, trial.uncertainty or {}, trial.robust, trial.chance)
+    return ReportedDesign(at, board.rows[at], *shown)
+
+
+def gains(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[dict[str, float | None]]:
+    """Return each design's gains over the baseline; nothing if the study has none."""
+    if not board.baseline_design:
+        return [{} for _ in front]
+    baseline = found.trial if (found := reported_baseline(board)) else None
+    return [answers.gains(board.spec, baseline, it.trial) for it in front]
+
+
+def beating_baseline(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[int]:
+    """Return the ids of the designs that are better than the baseline in every objective."""
+    baseline = reported_baseline(board)
+    if not front or baseline is None or baseline.row.trial.status != "ok":
+        return []
+    losses = tied(np.array([board.spec.losses(it.outputs, it.robust) for it in (baseline, *front)]))
+    return [it.id for it, wins in zip(front, (losses[1:] < losses[0]).all(1), strict=True) if wins]
+
+
+def baseline_words(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[str]:
+    """Return sentences on how the baseline stands, and on which designs beat it."""
+    if not board.baseline_design:
+        return []
+    if (baseline := reported_baseline(board)) is None:
+        return ["The baseline has no result yet, so there are no gains to show."]
+    name, status = f"The baseline (design {baseline.id})", baseline.row.trial.status
+    if status != "ok":
+        what = "failed" if status == "failed" else "was stopped early"
+        return [f"{name} {what}, so there are no gains to show."]
+    values = ", ".join(f"{it} = {show(baseline.outputs.get(it))}" for it in board.objective_names)
+    words = [f"{name} has {values}."]
+    if broken := Constraints(board).broken(baseline.point, baseline.outputs):
+        words.append(f"It is infeasible: it breaks {listed([f'`{text}`' for text in broken])}.")
+    if outside := board.spec.space.outside(baseline.point):
+        words.append(f"It lies outside the bounds of {listed(outside)}, and so is off the front.")
+    better = beating_baseline(board, front)
+    if len(board.spec.objectives) == 1:
+        words += [f"Design {better[0]} beats it." if better else "No design beats it."] * bool(
+            front
+        )
+    elif better:
+        verb = "beats" if len(better) == 1 else "beat"
+        words.append(
+            f"{count(len(better), 'design')} on the front {verb} it in every objective: "
+            f"{listed(sorted(better), 12)}."
+        )
+    elif front:
+        words.append("No design beats it in every objective.")
+    return words
 
 
 def as_plain_data(
     board: Scoreboard, front: Sequence[ReportedDesign], picks: Picks
 ) -> list[dict[str, Any]]:
     """Return what `ctd front --json` prints."""
+    constraints, better = Constraints(board), beating_baseline(board, front)
     return [
         {
             "id": design.id,
@@ -149,6 +215,10 @@ def as_plain_data(
             "best_in": [
                 name for name in board.objective_names if picks.extremes[name] == design.id
             ],
+            "gain": gain or None,
+            "beats_baseline": design.id in better if gain else None,
+            "margins": constraints.margins(design.point, design.outputs),
+            "at_bounds": at_bounds(board.spec, design.point),
         }
-        for design in front
+        for design, gain in zip(front, gains(board, front), strict=True)
     ]

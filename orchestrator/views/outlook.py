@@ -75,8 +75,8 @@ def recent_gain(board: Scoreboard, steps: int) -> float:
     wanted = meets_thresholds(front, board.spec.thresholds)
     front = front[wanted] if wanted.any() else front
     ideal, span = front.min(axis=0), np.ptp(front, axis=0)
-    # A front of one design has no extent, so the spread of all results sets the scale.
-    spread = np.median(np.abs(losses - ideal), axis=0)
+    # A front of one design has no extent, so the first results set the scale. Later ones crowd it.
+    spread = np.median(np.abs(losses[: max(len(losses) // 4, 3)] - ideal), axis=0)
     span = np.where(span > 0, span, np.where(spread > 0, spread, 1.0))
     reference = np.full(len(ideal), 1.1)
 

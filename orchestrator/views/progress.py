@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+from pathlib import Path
 from typing import Protocol
 
 from rich.console import Console, Group
@@ -23,16 +24,17 @@ class Display(Protocol):
     def close(self) -> None: ...
 
 
-def open_display(rows_seen: int) -> Display:
+def open_display(rows_seen: int, folder: Path | None = None) -> Display:
     """Return the display that suits standard error. Earlier sessions' rows are not repeated."""
     console = Console(stderr=True, force_jupyter=False)
     if sys.stderr and sys.stderr.isatty() and not console.is_dumb_terminal:
-        return LiveView(console)
+        return LiveView(console, folder)
     return PlainLines(rows_seen)
 
 
 class LiveView:
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, folder: Path | None = None) -> None:
+        self._folder = folder
         self._live = Live(
             Text("Starting...", "dim"),
             console=console,
@@ -43,7 +45,8 @@ class LiveView:
         console.show_cursor()  # a killed process could not give it back
 
     def update(self, board: Scoreboard) -> None:
-        self._live.update(Group(*status_lines(status_of(board))), refresh=True)
+        lines = status_lines(status_of(board, folder=self._folder), most_running=4)
+        self._live.update(Group(*lines), refresh=True)
 
     def say(self, message: str) -> None:
         self._live.console.print(Text(message), soft_wrap=True)
@@ -61,8 +64,9 @@ class PlainLines:
         if board is self._board:
             return
         status = status_of(board)
+        spent = sum(row.is_spent for row in board.rows[: self._rows_seen])
         if self._board is None:
-            done = of_budget(status.evaluations, status.budget, "evaluations done")
+            done = of_budget(spent, status.budget, "evaluations done")
             resuming = f", resuming with {done}" if self._rows_seen else ""
             objectives = count(len(board.spec.objectives), "objective")
             variables = count(len(board.spec.variable_names), "variable")
@@ -70,7 +74,6 @@ class PlainLines:
                 f"{printable(board.name)} ({board.method}): {variables}, {objectives}{resuming}"
             )
         self._board = board
-        spent = sum(row.is_spent for row in board.rows[: self._rows_seen])
         for index in range(self._rows_seen, len(board.rows)):
             if board.rows[index].is_spent:
                 spent += 1

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ctd import Spec
+from ctd.analysis.front import counts
 from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
 from orchestrator.journal import History, Row
 
 if TYPE_CHECKING:
-    from ctd import Optimizer
+    from ctd import Optimizer, Trial
     from orchestrator.study.blocks.record import StudyRecord
 
 log = logging.getLogger("orchestrator")
@@ -49,9 +50,10 @@ class Scoreboard:
         self.rows: tuple[Row, ...] = (*known, *map(self._derived, history.rows[len(known) :]))
         self._losses: list[np.ndarray | None] = list(previous._losses) if previous else []
         for row in self.rows[len(self._losses) :]:
-            point, outputs = row.trial.point, row.trial.outputs
-            counts = outputs and row.trial.status == "ok" and self.spec.counts(point, outputs)
-            self._losses.append(self.spec.minimised(outputs) if outputs and counts else None)
+            is_counted = counts(self.spec, row.trial)
+            self._losses.append(
+                self.spec.minimised(row.trial.outputs or {}) if is_counted else None
+            )
         self._curve: list[float] = []
         if previous and previous.reference_point == self.reference_point:
             self._curve = list(previous._curve)
@@ -76,6 +78,16 @@ class Scoreboard:
     @property
     def model(self) -> str:
         return str(self.record.model or "default")
+
+    @cached_property
+    def baseline_design(self) -> dict[str, Any] | None:
+        """The study's `baseline`, with its constants added."""
+        return self.spec.baseline(self.record.baseline)
+
+    @property
+    def trials(self) -> list[Trial]:
+        """The finished designs, with their derived values by the latest formulas."""
+        return [row.trial for row in self.rows]
 
     @property
     def objective_names(self) -> list[str]:

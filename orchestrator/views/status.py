@@ -3,11 +3,14 @@
 import statistics
 import time
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from orchestrator.journal import History, Row, Unfinished
 from orchestrator.journal.history import WAITING
 from orchestrator.journal.versions import version_warning
+from orchestrator.views.logs import last_line, progress_of
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import count
 
@@ -17,12 +20,18 @@ _RECENT = 30
 
 @dataclass(frozen=True)
 class Running:
+    """A design under way. The last four fields are as its runner last noted them."""
+
     id: int
     stage: str
     worker: int
     host: str
     attempt: int
     seconds: float
+    folder: str | None = None
+    step: str | None = None
+    last_line: str | None = None
+    values: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,14 +95,19 @@ class Status:
     best: dict[str, float]
     failures: list[Failures]
     notes: list[str]
+    stopped: int = 0  # designs that `stop_if` ended
 
 
-def status_of(board: Scoreboard, now: float | None = None) -> Status:
+def status_of(board: Scoreboard, now: float | None = None, folder: Path | None = None) -> Status:
+    """Return the run's status. With its `folder`, also how far each running design has come."""
     history, record = board.history, board.record
     now = time.time() if now is None else now
     live = history.state == "running"
     running = [
-        Running(it.trial.id, it.trial.stage, a.worker, a.host, a.number, max(now - a.started, 0))
+        Running(
+            *(it.trial.id, it.trial.stage, a.worker, a.host, a.number, max(now - a.started, 0)),
+            **_noted(progress_of(folder, history, it.trial.id, a) if folder else {}),
+        )
         for it in history.running
         if (a := it.running)
     ]
@@ -113,6 +127,7 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
         budget=record.budget,
         evaluations=len(own),
         failed=sum(row.trial.status == "failed" for row in own),
+        stopped=sum(row.trial.status == "stopped" for row in own),
         imported=len(board.rows) - len(own) - forgotten,
         forgotten=forgotten,
         queued=sum(it.trial.stage == "manual" and not it.attempts for it in history.unfinished),
@@ -146,6 +161,15 @@ def status_of(board: Scoreboard, now: float | None = None) -> Status:
         ],
         notes=[*filter(None, [version_warning(history)]), *history.notes],
     )
+
+
+def _noted(progress: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "folder": progress.get("folder"),
+        "step": progress.get("step") or None,
+        "last_line": last_line(progress),
+        "values": progress.get("values", {}),
+    }
 
 
 def _reason(history: History) -> str | None:

@@ -12,6 +12,7 @@ from orchestrator.journal.versions import version_warning
 from orchestrator.views.front import (
     Picks,
     ReportedDesign,
+    baseline_words,
     best_first,
     pick,
     reported_front,
@@ -61,13 +62,17 @@ def _outcome(board: Scoreboard, folder: str | os.PathLike[str]) -> list[str]:
 def _front(board: Scoreboard) -> list[str]:
     front = best_first(board, reported_front(board))
     if not front:
-        return [f"The front is empty. {why_empty(board)}"]
+        return [
+            printable(it)
+            for it in (f"The front is empty. {why_empty(board)}", *baseline_words(board, front))
+        ]
     picks = pick(board, front)
     shown = _spread(front, picks)
     part = f", {len(shown)} of them shown" if len(shown) < len(front) else ""
     width = shutil.get_terminal_size((_WIDTH_OF_A_LOG, 24)).columns
     lines = [f"The front has {count(len(front), 'design')}{part}:"]
     lines += front_lines(board, shown, picks, width)
+    lines += ["", printable(" ".join(words))] if (words := baseline_words(board, front)) else []
     if board.history.state == "finished":
         lines += ["", outlook(board).verdict]
     return lines

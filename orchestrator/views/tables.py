@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from orchestrator.file_systems import replace_file
-from orchestrator.views.front import ReportedDesign, as_built_names, reported_front
+from orchestrator.views.front import ReportedDesign, as_built_names, gains, reported_front
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.spreadsheet import to_csv
 
@@ -33,7 +33,10 @@ class Table:
         import pandas as pd
 
         frame = pd.DataFrame(self.rows, columns=self.columns)
-        return frame.astype({"log_ei": float, "hypervolume": float})
+        gained = [
+            name for name in self.columns if name.startswith("gain/") and frame[name].isna().all()
+        ]
+        return frame.astype(dict.fromkeys(["log_ei", "hypervolume", *gained], float))
 
 
 def write_tables(board: Scoreboard, folder: Path) -> None:
@@ -54,10 +57,11 @@ def front_table(board: Scoreboard, front: Sequence[ReportedDesign]) -> Table:
         _cells(board, design.index, design.outputs)
         + [design.uncertainty.get(name) for name in modelled]
         + [(design.row.trial.outputs or {}).get(name) for name in modelled]
-        + list(design.as_built.values())
-        for design in front
+        + [*design.as_built.values(), *gain.values()]
+        for design, gain in zip(front, gains(board, front), strict=True)
     ]
-    return Table(_columns(board, modelled, as_built_names(front)), rows)
+    gained = [f"gain/{name}" for name in board.objective_names if board.baseline_design]
+    return Table(_columns(board, modelled, [*as_built_names(front), *gained]), rows)
 
 
 def _cells(board: Scoreboard, index: int, outputs: Mapping[str, Any]) -> list[Any]:

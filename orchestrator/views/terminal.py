@@ -1,13 +1,12 @@
 """A run as text for a terminal. Users' text is never read as markup or control codes."""
 
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from orchestrator.views.front import Picks, ReportedDesign, robust_legend
+from orchestrator.views.front import Picks, ReportedDesign, beating_baseline, gains, robust_legend
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import Status
 from orchestrator.wording import (
@@ -16,6 +15,7 @@ from orchestrator.wording import (
     estimate,
     headline,
     of_budget,
+    print_lines,
     printable,
     shorten,
     show,
@@ -25,12 +25,6 @@ _STATE_STYLES = {"running": "cyan", "finished": "green", "interrupted": "yellow"
 _BAR_WIDTH = 24
 
 
-def print_lines(lines: Iterable[str]) -> None:
-    """Print to standard output, whatever characters its encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)
-
-
 def print_styled(lines: Iterable[Text]) -> None:
     console = Console(soft_wrap=True)
     with console.capture() as captured:
@@ -38,7 +32,9 @@ def print_styled(lines: Iterable[Text]) -> None:
     print_lines([captured.get().rstrip("\n")])
 
 
-def status_lines(status: Status, most_jobs: int | None = 8) -> list[Text]:
+def status_lines(
+    status: Status, most_jobs: int | None = 8, most_running: int | None = None
+) -> list[Text]:
     """Return the live view, which is also what `ctd status` prints."""
     state = "stopping" if status.state == "running" and status.reason else status.state
     title = Text.assemble(
@@ -55,6 +51,9 @@ def status_lines(status: Status, most_jobs: int | None = 8) -> list[Text]:
     if status.state == "running":
         facts.append(("workers", _workers(status)))
     facts += [("" if at else "jobs", line) for at, line in enumerate(_jobs(status, most_jobs))]
+    facts += [
+        ("" if at else "running", line) for at, line in enumerate(_running(status, most_running))
+    ]
     for first in status.waiting[:1]:
         words = f"design {first.id}, after {count(first.attempts, 'attempt')}"
         waiting = count(len(status.waiting), "design")
@@ -85,6 +84,8 @@ def progress_line(board: Scoreboard, index: int, spent: int, status: Status) -> 
         outputs = row.trial.outputs or {}
         values = (f"{printable(name)}={show(outputs[name])}" for name in board.objective_names)
         parts.append(" ".join(values))
+    elif row.trial.status == "stopped":
+        parts.append(f"stopped early: {_so_far(row.trial.outputs or {})}")
     else:
         parts.append(f"failed ({row.cause}): {headline(row.error or '')}")
     if (volume := board.hypervolumes[index]) is not None:
@@ -102,19 +103,28 @@ def front_lines(
     """Return the designs as an aligned table, less the last variables if wider than `width`."""
     spec = board.spec
     columns = [["id", *(str(design.id) for design in front)]]
+    gained, better = gains(board, front), beating_baseline(board, front)
     senses = {it.name: f" ({it.aim})" for it in spec.objectives}
     for name in spec.searched:
         header = shorten(printable(name), 40) + senses.get(name, "")
         columns.append([header, *(_output(design, name) for design in front)])
         if name in senses and any(design.robust for design in front):
             columns.append(["robust", *(show((it.robust or {}).get(name)) for it in front)])
+        if name in senses and any(gain.get(name) is not None for gain in gained):
+            columns.append(["gain", *(f"{gain[name]:+.1%}" for gain in gained)])
     if any(design.chance is not None for design in front):
         columns.append(["chance", *(f"{design.chance:.1%}" for design in front)])
     essential = len(columns)
     for name in (name for name in spec.variable_names if name not in senses):
         cells = [name, *(design.point.get(name) for design in front)]
         columns.append([shorten(show(cell), 40) for cell in cells])
-    marks = ["", *(printable(", ".join(picks.labels(design))) for design in front)]
+    marks = [
+        "",
+        *(
+            printable(", ".join(picks.labels(design) + ["beats baseline"] * (design.id in better)))
+            for design in front
+        ),
+    ]
 
     widths = [max(map(cell_len, column)) for column in columns]
     room = width - max(map(cell_len, marks)) if width else float("inf")
@@ -148,6 +158,7 @@ def _budget(status: Status) -> Text:
         shares.append(status.cost / status.cost_budget)
         words += f", cost {show(status.cost)} of {show(status.cost_budget)}"
     words += f", {status.failed} failed" if status.failed else ""
+    words += f", {status.stopped} stopped early" if status.stopped else ""
     words += f", plus {status.imported} imported" if status.imported else ""
     words += f"; {status.forgotten} forgotten" if status.forgotten else ""
     words += f"; {status.queued} of your own queued" if status.queued else ""
@@ -169,6 +180,20 @@ def _jobs(status: Status, most: int | None) -> Iterable[str]:
         jobs = [f"{it.job or '-'} (design {it.id})" for it in status.jobs if it.state == state]
         more = ", ..." if most and len(jobs) > most else ""
         yield printable(f"{len(jobs)} {state}{seen}: {', '.join(jobs[:most])}{more}")
+
+
+def _running(status: Status, most: int | None) -> Iterable[str]:
+    """For each of the first `most` running designs: where it runs, and how far it has come."""
+    for it in status.running[:most]:
+        step = f", step {it.step}" if it.step else ""
+        folder = f" in {it.folder}" if it.folder else ""
+        yield printable(f"design {it.id} on {it.host}{folder}{step}, for {duration(it.seconds)}")
+        yield from [f"  so far: {_so_far(it.values)}"] if it.values else ()
+        yield from [f"  | {headline(it.last_line, 100)}"] if it.last_line else ()
+
+
+def _so_far(values: Mapping[str, object]) -> str:
+    return shorten(" ".join(f"{printable(name)}={show(it)}" for name, it in values.items()), 200)
 
 
 def _workers(status: Status) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 import mpi_program
 import psutil
 import pytest
+import steering
 from batch_sites import GridEngineSite, SlurmSite, started
 from live_run import LiveRun, descendants, wait_until
 from queued import RESULT, Queue, gated
@@ -128,6 +129,23 @@ def test_jobs_outlive_a_kill_even_in_mid_submission_and_a_detach_but_not_a_stop(
     assert {it.cause for row in run.history.rows for it in row.attempts} == {"interrupted", None}
     assert site.submissions() == 7
     assert not (run.folder / "spool").exists()
+
+
+def test_jobs_are_set_up_watched_cancelled_and_stopped_early(slurm, tmp_path):
+    keys = steering.study_keys(tmp_path, scheduler={"name": "slurm", **QUICK})
+    with contextlib.closing(LiveRun(tmp_path, **keys)) as run:
+        steering.steer(run.start())
+    wait_until(lambda: not slurm.jobs(), "the end of the jobs")
+
+
+def test_a_job_that_asks_for_more_time_than_there_is_does_not_wait_for_ever(slurm, tmp_path):
+    slurm.run("scontrol update partition=all maxtime=60")
+    try:
+        with Queue(tmp_path, Slurm(), shell(RESULT, timeout=3600.0)) as queue:
+            outcome = queue.submit().outcome()
+    finally:
+        slurm.run("scontrol update partition=all maxtime=unlimited")
+    assert outcome.cause == "refused" and "65 minutes" in outcome.error
 
 
 def test_preemption_and_a_failed_node_cost_no_retry_and_the_checkpoint_goes_on(slurm, tmp_path):

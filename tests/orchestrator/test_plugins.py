@@ -50,6 +50,12 @@ def test_a_scheduler_runs_a_job_in_every_form(acme):
         assert check.evaluate(study, {"x": 0.25}).outputs == {"f": 0.25}
 
 
+def test_a_reader_reads_in_every_form(acme):
+    for form in forms(acme, "last-word", "last_word"):
+        study = Study(**PROBLEM, evaluator=ECHO | {"outputs": {"f": {"reader": form}}})
+        assert attempt(study, 0.25).outputs == {"f": 0.25}
+
+
 def test_an_evaluator_and_a_scheduler_from_a_file_work_together_on_ray():
     scheduler = {"name": "own.py:Background", "poll": 0.2}
     evaluator = {"plugin": "own.py:Bowl", "scheduler": scheduler}

@@ -6,21 +6,37 @@ import shutil
 import socket
 import tempfile
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from evaluators import Outcome
-from evaluators.schedulers.queue import JobQueue, Tell
+from evaluators.schedulers.batch_job import JobStatus
+from evaluators.schedulers.queue import JobQueue, cancel_jobs
+from evaluators.schedulers.scheduler import SchedulerError
 from evaluators.spool.local import LocalAttempts, adopt
 from evaluators.spool.runner import setup_failure
 from evaluators.spool.slot import Order, Spool
 from orchestrator.executors.ray.plan import WorkerConfig
 from orchestrator.runtime.executor import Job
+
+_RELAY_SECONDS = 1.0
+
+
+class Relayed(NamedTuple):
+    """An attempt's progress, from a node that does not see the run folder."""
+
+    number: int
+    note: Any
+
+
+News = JobStatus | Relayed | Outcome
+Tell = Callable[[News], None]
 
 
 class Backend(Protocol):
@@ -30,6 +46,9 @@ class Backend(Protocol):
 
     def start(self, job: Job, tell: Tell) -> None:
         """Start the job or adopt it, without waiting. `tell` gets its news, the outcome last."""
+
+    def cancel(self, job: Job) -> None:
+        """End the job soon, if it runs or is queued. It may be asked more than once."""
 
     def close(self, *, cancel: bool) -> None:
         """Stop watching the attempts. With `cancel`, also end those that run on this node."""
@@ -41,7 +60,9 @@ class SchedulerBackend:
     def __init__(self, config: WorkerConfig, source: str) -> None:
         assert config.batch
         self.spool, self._source = config.spool, source
-        self._queue = JobQueue(config.batch, config.evaluator)
+        self._scheduler = config.batch.scheduler
+        # Ray may take a while to notice that the launcher has been killed.
+        self._queue = JobQueue(config.batch, config.evaluator, config.launcher.is_alive)
 
     def start(self, job: Job, tell: Tell) -> None:
         begin = self._queue.adopt if job.began_on else self._queue.submit
@@ -49,6 +70,10 @@ class SchedulerBackend:
             begin(self.spool.slot(job.design, job.attempt), _order(job, self._source), tell)
         except OSError as error:
             tell(Outcome(error=f"Cannot prepare a job: {error}", cause="refused"))
+
+    def cancel(self, job: Job) -> None:
+        with contextlib.suppress(SchedulerError):  # it is marked, and so ends by itself
+            cancel_jobs(self._scheduler, [self.spool.slot(job.design, job.attempt)])
 
     def close(self, *, cancel: bool) -> None:
         """Stop watching the jobs. The launcher cancels them, since it knows why the run ends."""
@@ -66,7 +91,12 @@ class LocalBackend:
         self._adopter: Any = None
 
     def start(self, job: Job, tell: Tell) -> None:
-        self._thread.submit(lambda: tell(self._outcome(job)))
+        self._thread.submit(lambda: tell(self._followed(job, tell)))
+
+    def cancel(self, job: Job) -> None:
+        self.spool.slot(job.design, job.attempt).cancel()
+        if adopter := self._adopter:
+            adopter.interrupt.remote(True)
 
     def close(self, *, cancel: bool) -> None:
         self._attempts.interrupt(cancel=cancel)
@@ -77,6 +107,26 @@ class LocalBackend:
         if self.spool != self._config.spool:
             with contextlib.suppress(OSError):
                 self.spool.path.rmdir()
+
+    def _followed(self, job: Job, tell: Tell) -> Outcome:
+        """The job's outcome. Meanwhile its progress is sent, unless the run folder has it."""
+        if self.spool == self._config.spool:
+            return self._outcome(job)
+        slot, over = self.spool.slot(job.design, job.attempt), threading.Event()
+
+        def relay() -> None:
+            sent = Relayed(0, None)
+            while not over.wait(_RELAY_SECONDS):
+                if (note := slot.read("progress")) and note != sent.note:
+                    tell(sent := Relayed(sent.number + 1, note))
+
+        thread = threading.Thread(target=relay, daemon=True)
+        thread.start()
+        try:
+            return self._outcome(job)
+        finally:
+            over.set()
+            thread.join()
 
     def _outcome(self, job: Job) -> Outcome:
         slot, order = self.spool.slot(job.design, job.attempt), _order(job, self._source)

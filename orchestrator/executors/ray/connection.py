@@ -4,6 +4,8 @@ import contextlib
 import logging
 import math
 import os
+import platform
+import re
 import socket
 import sys
 import threading
@@ -105,6 +107,8 @@ def join(address: str, runtime_env: Any = None) -> None:
             "~/.ray/auth_token here, or set RAY_AUTH_TOKEN."
         ) from error
     except (ConnectionError, RuntimeError, ValueError) as error:
+        if "version mismatch" in str(error).lower():
+            raise Refused(_mismatch(address, str(error))) from error
         if address == "auto" and error.__cause__ is None and isinstance(error, ConnectionError):
             raise Refused(
                 "No Ray cluster is running on this machine. Start one with `ray start`, "
@@ -114,6 +118,16 @@ def join(address: str, runtime_env: Any = None) -> None:
             f"Cannot join the Ray cluster at {address}: {error.__cause__ or error}\n"
             "`ctd run --address` must be started on one of the cluster's own nodes."
         ) from error
+
+
+def _mismatch(address: str, report: str) -> str:
+    """Advice on Ray's report of versions, which gives the cluster's first and then ours."""
+    rays, pythons = (re.findall(rf"{name}: (\S+)", report) or ["?"] for name in ("Ray", "Python"))
+    return (
+        f"The cluster at {address} runs Ray {rays[0]} on Python {pythons[0]}, and this environment "
+        f"has Ray {ray.__version__} on Python {platform.python_version()}. They must agree: use "
+        f"that Python, and `pip install 'ray[default]=={rays[0]}'`."
+    )
 
 
 def _reach(address: str) -> None:

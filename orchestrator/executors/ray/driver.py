@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from evaluators.pickling import Pickled
 from evaluators.process.keeper import die_with_parent
+from evaluators.spool.slot import Spool
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.executors.ray.executor import RayExecutor, WorkerSet
-from orchestrator.journal.folder import Stop
+from orchestrator.journal.folder import Stop, spool_folder
 from orchestrator.runtime.executor import Worker
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
 
@@ -46,6 +47,7 @@ class DriverActor:
             with contextlib.closing(recorder):
                 if len(recorder.ledger.sessions) != session:
                     return INTERRUPTION  # our launcher was killed, and another has taken over
+                self._executor.spool = Spool(spool_folder(folder, recorder.ledger.run_id))
                 optimizer = optimizer_from_packed(recorder.ledger.record, user_code)
                 return Loop(optimizer, self._executor, recorder, rules, lambda: self._stop).run()
         except (Refused, RunFailed) as error:

@@ -12,6 +12,8 @@ from ray.exceptions import ActorUnavailableError, OutOfMemoryError
 
 from evaluators import Outcome
 from evaluators.schedulers.batch_job import JobStatus
+from evaluators.spool.slot import Spool
+from orchestrator.executors.ray.backends import News, Relayed
 from orchestrator.journal.history import LOST
 from orchestrator.runtime.executor import Job, Notice, Report, Worker
 
@@ -36,6 +38,7 @@ class RayExecutor:
     adopts = True
 
     def __init__(self, workers: WorkerSet) -> None:
+        self.spool: Spool | None = None  # the run folder's, for the progress that workers send
         self.dismissed: frozenset[Worker] = frozenset()  # for the supervisor to end
         self.demand: int | None = None
         self._set = self._next_set = workers
@@ -65,6 +68,10 @@ class RayExecutor:
         else:
             self._call(actor, job, worker)
 
+    def cancel(self, job: Job, worker: Worker) -> None:
+        if actor := self._set.actors.get(worker):
+            actor.cancel.remote(job)
+
     def collect(self, seconds: float) -> list[Report | Notice]:
         news = []
         with contextlib.suppress(queue.Empty):
@@ -82,6 +89,8 @@ class RayExecutor:
         return reports
 
     def release(self, design: int) -> None:
+        if self.spool and not any(self.spool.path.glob(f"{design:04d}/*/order")):
+            self.spool.release(design)  # only relayed progress, which no worker would remove
         one_a_host = {worker.host: self._set.actors[worker] for worker in self.workers()}
         for actor in one_a_host.values():
             actor.release.remote(design)
@@ -94,12 +103,17 @@ class RayExecutor:
         idle = [worker for worker in reversed(workers) if worker not in self._busy]
         self.dismissed |= set(idle[: max(len(workers) - count, 0)])
 
-    def _call(self, actor: Any, job: Job, worker: Worker, known: JobStatus | None = None) -> None:
-        def receive(future: Future[JobStatus | Outcome]) -> None:
+    def _call(
+        self, actor: Any, job: Job, worker: Worker, known: JobStatus | Relayed | None = None
+    ) -> None:
+        def receive(future: Future[News]) -> None:
             error = future.exception()
             if error is None and isinstance(news := future.result(), JobStatus):
                 self._news.put((worker, Notice(job, news)))
                 self._call_later(0.0, actor, job, worker, news)
+            elif error is None and isinstance(news, Relayed):
+                self._note_progress(job, news)
+                self._call_later(0.0, actor, job, worker, news._replace(note=None))
             elif error is None:
                 self._news.put((worker, Report(job, cast(Outcome, news))))
             elif isinstance(error, ActorUnavailableError):
@@ -110,6 +124,13 @@ class RayExecutor:
                 self._news.put((worker, _lost(job, worker, _explain(error))))
 
         actor.evaluate.remote(job, worker.number, known).future().add_done_callback(receive)
+
+    def _note_progress(self, job: Job, news: Relayed) -> None:
+        if self.spool:
+            slot = self.spool.slot(job.design, job.attempt)
+            with contextlib.suppress(OSError):
+                slot.path.mkdir(parents=True, exist_ok=True)
+                slot.write("progress", news.note)
 
     def _call_later(self, seconds: float, *arguments: Any) -> None:
         """Call the worker again from a new thread, since a callback runs in one of Ray's."""

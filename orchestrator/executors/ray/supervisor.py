@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray.exceptions import RayError
+from ray.exceptions import OutOfDiskError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from orchestrator.errors import Refused, RunFailed
@@ -34,6 +34,10 @@ _TICK_SECONDS = 0.1
 _EXCHANGE_SECONDS = 0.5  # when there is nothing to tell the driver
 # Deaths with no result between them, after which the next driver would most likely die too.
 _DRIVER_DEATHS = 8
+_DISK_FULL = (
+    "The disk that holds Ray's temporary folder is full. Make room there, or set RAY_TMPDIR to "
+    "another disk; the same command then resumes the run."
+)
 
 
 class LauncherConnection:
@@ -100,6 +104,8 @@ class Supervisor:
                 demand = self._demand
                 try:
                     return self._run_one_driver()
+                except OutOfDiskError:
+                    raise  # a new driver would fare no better
                 except RayError as error:
                     deaths = deaths + 1 if self._demand == demand else 1
                     if self._launcher.stop() is Stop.NOW:
@@ -167,6 +173,8 @@ def main() -> None:
         signal.signal(signal.SIGTERM, launcher.on_sigterm)  # Ray has just set its own
         launcher.send(CONNECTED)
         ending = Supervisor(plan, launcher).run()
+    except OutOfDiskError:
+        ending = Ending("failed", _DISK_FULL)
     except (Refused, RunFailed) as error:
         ending = Ending("failed", str(error), study_at_fault=isinstance(error, Refused))
     launcher.send(ending)

@@ -9,15 +9,18 @@ import os
 import socket
 from pathlib import Path
 
-from evaluators import Outcome
 from evaluators.process.keeper import die_with_parent
 from evaluators.schedulers.batch_job import JobStatus
-from orchestrator.executors.ray.backends import Backend, LocalBackend, SchedulerBackend
+from orchestrator.executors.ray.backends import (
+    Backend,
+    LocalBackend,
+    News,
+    Relayed,
+    SchedulerBackend,
+)
 from orchestrator.executors.ray.plan import WorkerConfig
 from orchestrator.executors.ray.shipping import Shipment, unpacked
 from orchestrator.runtime.executor import Job, Worker
-
-News = JobStatus | Outcome
 
 
 class _Watch:
@@ -33,8 +36,8 @@ class _Watch:
         """Record the news. Any thread may call it."""
         self._loop.call_soon_threadsafe(self._set, news)
 
-    async def other_than(self, known: JobStatus | None) -> News:
-        while self._latest is None or self._latest == known:
+    async def other_than(self, known: JobStatus | Relayed | None) -> News:
+        while self._latest is None or _without_note(self._latest) == known:
             await self._changed.wait()
         return self._latest
 
@@ -42,6 +45,10 @@ class _Watch:
         self._latest = news
         self._changed.set()
         self._changed.clear()
+
+
+def _without_note(news: News) -> News:
+    return news._replace(note=None) if isinstance(news, Relayed) else news
 
 
 class WorkerActor:
@@ -67,8 +74,8 @@ class WorkerActor:
         await asyncio.to_thread(load)
         return Worker(number, socket.gethostname(), os.getpid())
 
-    async def evaluate(self, job: Job, seat: int, known: JobStatus | None = None) -> News:
-        """The job's outcome, or its batch job's status once that is not `known`.
+    async def evaluate(self, job: Job, seat: int, known: JobStatus | Relayed | None = None) -> News:
+        """The job's outcome, or other news of it once that is not `known`.
 
         Asking for the same job again does not run it again. A seat holds one job at a time.
         """
@@ -77,6 +84,10 @@ class WorkerActor:
             watch = self._watches[seat] = _Watch(job)
             self._backend.start(job, watch.tell)
         return await watch.other_than(known)
+
+    async def cancel(self, job: Job) -> None:
+        """End an attempt, whose outcome `evaluate` then gives."""
+        await asyncio.to_thread(self._backend.cancel, job)
 
     async def release(self, design: int) -> None:
         """Remove what the design's attempts have left in the spool."""

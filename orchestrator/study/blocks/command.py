@@ -64,8 +64,24 @@ class CriteriaBlock(Block):
         if not self.pattern and (self.file or not self.exit):
             raise ValueError("give a `pattern`" + ("" if self.file else ", an `exit` or both"))
         for pattern in self.pattern:
-            if re.search(pattern, ""):
+            if re.search(pattern, "") and not re.search(r"\(\?<?!", pattern):
                 raise Invalid(("pattern",), f"{pattern!r} would match every log")
+        return self
+
+
+class RequiredBlock(Block):
+    """Signs of success. All of them must be found."""
+
+    pattern: Annotated[
+        Several[Annotated[Regex, WrittenAs(Word)]],
+        Key("Regular expressions to look for in what was printed."),
+    ]
+    file: Annotated[Several[OwnFile], Key("Files in which to look for the patterns too.")] = ()
+
+    @model_validator(mode="after")
+    def _can_tell(self) -> Self:
+        if not self.pattern or any(re.search(pattern, "") for pattern in self.pattern):
+            raise Invalid(("pattern",), "it would match every log")
         return self
 
 
@@ -82,7 +98,7 @@ Timeout = Annotated[
 
 
 class CriteriaKeys(Block):
-    """How the end of a command is judged. The evaluator's criteria hold for each of its steps."""
+    """How a command's end is judged. The evaluator's `wait_if` and `fail_if` hold for each step."""
 
     wait_if: Annotated[
         _Criteria,
@@ -96,6 +112,17 @@ class CriteriaKeys(Block):
         _Criteria,
         Key(
             "Signs that the design has failed, and is not worth a retry.",
+            record="as written",
+            kinds=COMMANDS,
+        ),
+    ] = None
+
+    fail_unless: Annotated[
+        RequiredBlock | None,
+        ShortFor("pattern", str, only=str),
+        Scalar.TEXT,
+        Key(
+            "Signs of success, without which the design has failed.",
             record="as written",
             kinds=COMMANDS,
         ),

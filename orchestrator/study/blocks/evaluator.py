@@ -29,6 +29,7 @@ from orchestrator.study.blocks.values import (
     Amount,
     AnyText,
     Count,
+    Duration,
     OrEmpty,
     PositiveCount,
     Several,
@@ -36,6 +37,7 @@ from orchestrator.study.blocks.values import (
     Text,
     TextTableKeys,
     Word,
+    shell_line,
 )
 
 _KINDS = ("function", "command", "steps", "problem", "table", "plugin")
@@ -63,6 +65,15 @@ def _environment(env: dict[str, str]) -> dict[str, str]:
         if "=" in name:
             raise Invalid((name,), "write NAME: value, with a colon")
     return env
+
+
+def _delimiters(form: Any) -> Any:
+    is_pair = isinstance(form, list | tuple) and len(form) == 2
+    if form is not None and not (
+        is_pair and all(isinstance(it, str) and it.strip() for it in form)
+    ):
+        raise ValueError(f"expected two marks, such as ['<<', '>>'], got {quote(form)}")
+    return form
 
 
 def _steps(form: Any) -> Any:
@@ -120,8 +131,30 @@ class EvaluatorKeys(Block):
     ] = ()
     templates: Annotated[
         Several[Word],
-        Key("Files to copy with each {{ name }} filled in.", always=True, kinds=_SIMULATORS),
+        Key(
+            "Files, folders or wildcards to copy with each {{ name }} filled in.",
+            always=True,
+            kinds=_SIMULATORS,
+        ),
     ] = ()
+    delimiters: Annotated[
+        tuple[Text, Text] | None,
+        BeforeValidator(_delimiters),
+        WrittenAs(list[Text]),
+        Key("What opens and closes a placeholder in template files.", kinds=_SIMULATORS),
+    ] = None
+    python: Annotated[
+        Text | None,
+        Key("The function's interpreter, which need not have this product.", kinds=("function",)),
+    ] = None
+    stop_if: Annotated[
+        Text | None,
+        Key("A condition on the outputs so far that ends a simulation early.", kinds=COMMANDS),
+    ] = None
+    watch: Annotated[
+        Duration | None,
+        Key("How often the outputs so far are read; by default every 10 s.", kinds=COMMANDS),
+    ] = None
     keep: Annotated[
         _Wildcards,
         Key(
@@ -183,6 +216,15 @@ class EvaluatorBlock(EvaluatorKeys, CriteriaKeys):
         WrittenAs(Text),
         Key("An evaluator of your own: its installed name, or site.py:build.", record="never"),
     ] = None
+    setup: Annotated[
+        Several[Annotated[Text, AfterValidator(shell_line)]],
+        Field(repr=False),
+        Key(
+            "Lines for bash, before each step or the function's process.",
+            record="never",  # a line may hold a password; the version has their digest
+            kinds=_SIMULATORS,
+        ),
+    ] = ()
     env: Annotated[
         dict[Word, Annotated[AnyText, WrittenAs(Value)]],
         OrEmpty,

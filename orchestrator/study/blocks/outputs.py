@@ -27,13 +27,14 @@ from orchestrator.study.blocks.values import (
     own_file,
 )
 
-_SECTION, _SELECTION = {"after", "before"}, {"match", "reduce", "last"}
+_SECTION, _SELECTION = {"after", "before", "section"}, {"match", "reduce", "last"}
 _TABLE = {"column", "encoding", "decimal", *_SECTION}
 # For the key that marks a format, the format's name and the keys that go with it.
 _FORMATS = {
     "against": ("a curve's misfit", {"x", *_TABLE}),
     "column": ("a column", _TABLE | _SELECTION),
     "pattern": ("a pattern", _SECTION | _SELECTION),
+    "reader": ("a reader", _SELECTION),
     "key": ("a JSON key", _SELECTION),
 }
 
@@ -48,6 +49,12 @@ def _match(value: Any) -> int | None:
     if not _is_position(value):
         raise ValueError(f"expected first, last or a number from 1, got {quote(value)}")
     return value
+
+
+def _section(value: Any) -> int | str:
+    if not (value in ("first", "last", "all") or _is_position(value)):
+        raise ValueError(f"expected first, last, all or a number from 1, got {quote(value)}")
+    return 1 if value == "first" else value
 
 
 def _column(value: Any) -> int | str:
@@ -71,6 +78,14 @@ class ColumnKeys(TextTableKeys):
         Word | None, Key("Stop reading at the next match of this text or pattern.")
     ] = None
 
+    section: Annotated[
+        Any,
+        AfterValidator(_section),
+        WrittenAs(Literal["first", "last", "all"] | int),
+        Scalar.POSITION,
+        Key("Which of the sections under `after` is read; by default the first."),
+    ] = None
+
 
 class MeasuredBlock(ColumnKeys):
     """A measured curve, which a solver's curve is compared with."""
@@ -84,13 +99,20 @@ class OutputBlock(ColumnKeys):
     file: Annotated[OwnFile, Key("A file in the evaluation's folder, or stdout or stderr.")] = (
         "stdout"
     )
+    pick: Annotated[
+        Literal["first", "last"] | None, Key("Which file is read, if a wildcard matches several.")
+    ] = None
+    reader: Annotated[
+        Any, WrittenAs(Text), Key("A function that reads the file: its name, or readers.py:gain.")
+    ] = None
     step: Annotated[Word | None, Key("The step whose stdout or stderr is read.")] = None
     pattern: Annotated[
         Regex | None, Key("A regular expression with one group around the number.")
     ] = None
-    key: Annotated[Word | None, Key("A key of a JSON object. Dots lead into nested objects.")] = (
-        None
-    )
+    key: Annotated[
+        Word | None,
+        Key("A key in JSON, or the name of an array. Dots lead into objects and lists."),
+    ] = None
     match: Annotated[
         int | None,
         BeforeValidator(_match),
@@ -125,9 +147,13 @@ class OutputBlock(ColumnKeys):
             )
         mark = next((mark for mark in _FORMATS if mark in given), "key")
         name, companions = _FORMATS[mark]
-        if extra := sorted(given - companions - {mark, "file", "step"}):
+        if extra := sorted(given - companions - {mark, "file", "step", "pick"}):
             hint = "; add a `pattern` or a `column`" if mark == "key" else ""
             raise Invalid((extra[0],), f"{name} takes no {extra[0]!r}{hint}")
+        if self.section and not self.after:
+            raise Invalid(("section",), "`section` needs `after`, the heading of each section")
+        if self.pick and not set(self.file) & set("*?["):
+            raise Invalid(("pick",), "`pick` chooses among the files that a wildcard matches")
         if {"match", "reduce"} <= given:
             raise ValueError(
                 "give `match` to choose one value or `reduce` to combine them, not both"

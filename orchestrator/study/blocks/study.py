@@ -154,6 +154,11 @@ class StudyBlock(Block):
         WrittenAs(keys.FidelityKeys),
         Key("Cheaper and less accurate levels of the simulation.", always=True),
     ] = None
+    baseline: Annotated[
+        Any,
+        WrittenAs(dict[str, Value]),
+        Key("Today's design. It is simulated first, and gains are measured from it."),
+    ] = None
     evaluator: Annotated[
         EvaluatorBlock,
         BeforeValidator(expand_short_form),

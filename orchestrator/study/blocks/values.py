@@ -46,6 +46,13 @@ def size(value: Any) -> int:
     return int(total)
 
 
+def shell_line(line: str) -> str:
+    """Check a line for bash. A value in it would be code, so none is ever put there."""
+    if re.search(r"\{\{.*\}\}", line):
+        raise ValueError("nothing is filled into `setup`; put the value under `env`, and use $NAME")
+    return line
+
+
 def own_file(name: str) -> str:
     """Check that a file lies in the evaluation's folder, where no other evaluation writes."""
     if is_elsewhere(name) or ".." in Path(name).parts or not name.strip() or "\0" in name:

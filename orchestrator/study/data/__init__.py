@@ -44,9 +44,11 @@ def read_samples(
     return reading.rows, reading.warnings()
 
 
-def read_designs(path: Path, spec: "Spec", given: Mapping[str, Value]) -> list[ImportedRow]:
-    """The rows of a table of designs, which needs no columns for the variables in `given`."""
-    reading = DesignReading(spec, given)
+def read_designs(
+    path: Path, spec: "Spec", given: Mapping[str, Value], others: Mapping[str, Value] | None = None
+) -> list[ImportedRow]:
+    """The rows of a table of designs, which needs no columns for `given` and `others`."""
+    reading = DesignReading(spec, {**(others or {}), **given})
     _read(TableBlock(file=str(path)), Path.cwd(), reading, ())
     return reading.rows
 

@@ -33,7 +33,9 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
         except ValueError as error:
             reading.note(trial.id, f"left out, as {error}".rstrip("?"))
             continue
-        if trial.status != "ok":
+        if trial.status == "stopped":
+            reading.note(trial.id, "left out, as it was stopped early")
+        elif trial.status != "ok":
             # A lost node says nothing about its design.
             if trial.blamed:
                 reading.add(trial.id, point, None, (row.error or "").partition("\n")[0])

@@ -4,12 +4,14 @@ import re
 from dataclasses import replace
 from pathlib import Path, PurePath
 
+from evaluators.attempt.watch import StopRule
 from evaluators.command import CommandEvaluator
 from evaluators.config import Criteria, Step, placed_name
+from evaluators.readers import Reader, Sources
 from orchestrator.study import files, version
 from orchestrator.study.blocks.command import CriteriaKeys
 from orchestrator.study.blocks.evaluator import EvaluatorBlock
-from orchestrator.study.errors import Mistake, Where
+from orchestrator.study.errors import Mistake, Where, did_you_mean
 from orchestrator.study.simulator import outputs, programs
 from orchestrator.study.simulator.config import AT, Context, Placed, Simulator
 from orchestrator.study.simulator.scheduler import mpi_warnings
@@ -21,7 +23,8 @@ def build_command(context: Context) -> Simulator:
     block, home, spec, example = context.block, context.home, context.spec, context.example
     steps = _steps(block)
     names = [step.name for step in steps.values()]
-    reader = outputs.reader(block.outputs, context.wanted, home, names)
+    reader = outputs.reader(context, names)
+    digests, sources = outputs.reader_code(reader, home)
     placed = context.placed()
     made = _made_by_earlier_steps(steps, home, placed)
     for where, step in steps.items():
@@ -32,10 +35,10 @@ def build_command(context: Context) -> Simulator:
         for at, argument in enumerate(step.command)
     }
     in_place = version.scripts_in_place(steps.values(), programs.SCRIPT_SUFFIXES)
-    built = context.configure(placed, code=in_place, texts=texts)
+    built = context.configure(placed, code=in_place, sources=sources, texts=texts)
     warnings = mpi_warnings(block, (step.command for step in steps.values()))
     for where, step in steps.items():
-        if context.verify and step.command[0] not in made[where]:
+        if context.verify and not block.setup and step.command[0] not in made[where]:
             env = built.config.environment(example, built.folder, 0)
             programs.check_program(step.command[0], home, placed, env, (*where, "command"))
         warnings += programs.warnings(step.command, home, placed, reader.files)
@@ -46,9 +49,31 @@ def build_command(context: Context) -> Simulator:
             f"No argument, template or env uses {', '.join(map(repr, unused))}, so the command "
             "never sees it."
         )
-    evaluator = CommandEvaluator(tuple(steps.values()), built.config, reader)
+    required, stop = _required(block), _stop_rule(context, reader)
+    evaluator = CommandEvaluator(
+        (*steps.values(),), built.config, reader, fail_unless=required, stop=stop
+    )
     description = {"command": list(block.command)} if block.command else {}
-    return built.simulator(evaluator, description, version.of_measurements(reader), warnings)
+    return built.simulator(
+        evaluator, description, version.of_measurements(reader) | digests, warnings
+    )
+
+
+def _stop_rule(context: Context, reader: Reader) -> StopRule | None:
+    block, where = context.block, (*AT, "stop_if")
+    if not (block.stop_if or block.watch):
+        return None
+    rule = StopRule(every=block.watch) if block.watch else StopRule()
+    if not block.stop_if:
+        return rule
+    condition = context.spec.early_condition(block.stop_if, where)
+    if not condition.outputs:
+        raise Mistake(where, "it names no output; a condition on variables is a constraint")
+    for name in condition.outputs:
+        if isinstance(reader, Sources) and name not in reader.places:
+            hint = did_you_mean(name, reader.places)
+            raise Mistake(where, f"{name!r} is no variable, and has no entry in `outputs`{hint}")
+    return replace(rule, holds=condition)
 
 
 def _steps(block: EvaluatorBlock) -> dict[Where, Step]:
@@ -59,12 +84,23 @@ def _steps(block: EvaluatorBlock) -> dict[Where, Step]:
     for at, step in enumerate(block.steps or ()):
         where = (*AT, "steps", at)
         name = _name(step.name, step.command[0], [it.name for it in steps.values()], where)
-        steps[where] = Step(step.command, name, step.stdin, step.timeout, **_criteria(block, step))
+        steps[where] = Step(
+            step.command,
+            name,
+            step.stdin,
+            step.timeout,
+            **_criteria(block, step),
+            fail_unless=_required(step),
+        )
     return steps
 
 
+def _required(block: CriteriaKeys) -> Criteria:
+    return Criteria((), given.pattern, given.file) if (given := block.fail_unless) else Criteria()
+
+
 def _criteria(*blocks: CriteriaKeys) -> dict[str, Criteria]:
-    found = dict.fromkeys(CriteriaKeys.model_fields, Criteria())
+    found = dict.fromkeys(("wait_if", "fail_if"), Criteria())
     for key in found:
         for given in filter(None, (getattr(block, key) for block in blocks)):
             found[key] |= Criteria(given.exit, given.pattern, given.file)
@@ -112,6 +148,8 @@ def _with_own_files(
         if not (files.origin_of(home, placed, placed_name(stdin)) or home).is_file():
             raise Mistake((*where, "stdin"), f"{stdin!r} is not a file")
     entry = (*where, "command")
+    if interpreter := programs.interpreter(step.command[0], home):
+        step = replace(step, command=(interpreter, *step.command[1:]))
     placed = (
         dict.fromkeys(programs.scripts(step.command, home, placed, entry, made), entry) | placed
     )

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evaluators import Evaluator, Point
-from evaluators.config import EvaluatorConfig
+from evaluators.config import EvaluatorConfig, placed_name
+from evaluators.process.setup import sourced
 from evaluators.readers import Wanted
 from orchestrator.study import files, version
 from orchestrator.study.blocks.evaluator import EvaluatorBlock
-from orchestrator.study.errors import Mistake, Where
-from orchestrator.study.simulator.templates import Filled, fill_once
+from orchestrator.study.errors import Where
+from orchestrator.study.simulator.templates import Entry, Filled, fill_once
 
 if TYPE_CHECKING:
     from ctd import Spec
@@ -70,7 +71,9 @@ class Context:
         """The outputs that the problem needs."""
         needed = self.spec.required_outputs
         objectives = tuple(it.name for it in self.spec.objectives if it.name in needed)
-        return Wanted(objectives, tuple(name for name in needed if name not in objectives))
+        displayed = self.spec.displayed_outputs
+        others = tuple(name for name in needed if name not in (*objectives, *displayed))
+        return Wanted(objectives, others, displayed)
 
     def placed(self) -> Placed:
         """The `files`, then the `templates`. An absolute path may exist on the workers alone."""
@@ -78,11 +81,7 @@ class Context:
         remote = {name for name in block.files if Path(name).is_absolute() and not self.verify}
         placed = dict.fromkeys(remote, (*AT, "files"))
         placed |= files.expand(home, [n for n in block.files if n not in remote], (*AT, "files"))
-        for name, where in files.expand(home, block.templates, (*AT, "templates")).items():
-            if not files.resolved(home, name).is_file():
-                raise Mistake(where, f"{name!r} is a folder; name its files, as in {name}/*.txt")
-            placed[name] = where
-        return placed
+        return placed | files.expand(home, block.templates, (*AT, "templates"))
 
     def configure(
         self,
@@ -103,7 +102,9 @@ class Context:
         block, home = self.block, self.home
         files.check_places(placed)
         needs = [files.resolved(home, name) for name in placed if not Path(name).is_absolute()]
-        needs += sources
+        scripts = [it for it in map(sourced, block.setup) if it and files.exists(home, it)]
+        own = [it for it in scripts if not it.endswith("bin/activate")]  # no environment is shipped
+        needs += [*sources, *(files.resolved(home, name) for name in own)]
         folder = Path(os.path.commonpath([home, *(path.parent for path in needs)]))
         templates = tuple(name for name, where in placed.items() if where[1] == "templates")
         config = EvaluatorConfig(
@@ -111,19 +112,29 @@ class Context:
             home=str(home.relative_to(folder)),
             files=tuple(name for name in placed if name not in templates),
             templates=templates,
-            digests=version.file_digests(home, [*placed, *code]),
+            digests=version.file_digests(home, [*placed, *code, *own]),
+            python=self._python(),
             derive=self.spec.computed,
-            **block.model_dump(include={"env", "keep", "keep_limit", "timeout", "restart"}),
+            **block.model_dump(
+                include={"env", "keep", "keep_limit", "timeout", "restart", "delimiters", "setup"}
+            ),
             **block.resources.model_dump(exclude={"custom"}),
         )
         texts = {**(texts or {}), **{(*AT, "env", name): it for name, it in block.env.items()}}
-        entries: list[tuple[Where, str | bytes, str]] = [(w, it, "") for w, it in texts.items()]
-        entries += [(placed[n], files.resolved(home, n).read_bytes(), n) for n in templates]
+        entries = [Entry(where, text) for where, text in texts.items()]
+        for name, path, placed_as in config.template_files(folder):
+            shown = name if placed_as == placed_name(name) else placed_as
+            entries.append(Entry(placed[name], path.read_bytes(), shown, block.delimiters))
         values = config.values(self.example, folder, 0)
         filled = fill_once(entries, values, self.spec, verify=self.verify)
         if not filled.digests:  # derived values cost a worker imports
             config = replace(config, derive=None)
         return Configured(config, folder, tuple(needs), filled)
+
+    def _python(self) -> str | None:
+        """The interpreter's full path. A link is not followed: it is what picks the environment."""
+        name = self.block.python and os.path.expanduser(self.block.python)  # noqa: PTH111
+        return str(files.resolved(self.home, name)) if name and "/" in name else name
 
 
 @dataclass(frozen=True)
@@ -144,7 +155,7 @@ class Configured:
     ) -> Simulator:
         """The simulator of an evaluator that has this config, and these further parts."""
         config, filled = self.config, self.filled
-        digests = version.of_config(config) | digests | filled.digests
+        digests = version.of_config(config, self.folder) | digests | filled.digests
         warnings = (*_env_warnings(config.env), *warnings, *filled.warnings)
         return Simulator(
             evaluator, self.folder, self.needs, warnings, description, digests, filled.widths

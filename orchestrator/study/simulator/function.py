@@ -1,7 +1,7 @@
 """Evaluators that are Python code: a function, or a plug-in that implements `Evaluator`."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,17 +22,15 @@ class _Code:
     target: str | Pickled
     sources: tuple[Path, ...] = ()  # the files that a worker needs
     files: tuple[str, ...] = ()  # those of them that shape its results
-    identity: str | None = None  # of an object, which has no files
-
-    @property
-    def digests(self) -> dict[str, str]:
-        return {"code": self.identity} if self.identity else {}
+    digests: dict[str, str] = field(default_factory=dict)  # of an object, which has no files
 
 
 def build_function(context: Context) -> Simulator:
     """The simulator of a `function`. With `verify`, it is imported in a child process."""
     where, placed = (*AT, "function"), context.placed()
     code = _code(context.block.function, context.home, where)
+    if context.block.python and not isinstance(code.target, str):
+        raise Mistake((*AT, "python"), "another interpreter needs the function as file.py:name")
     built = context.configure(placed, code=code.files, sources=code.sources)
     evaluator = FunctionEvaluator(code.target, built.config)
     if context.verify:
@@ -66,8 +64,8 @@ def _code(form: Any, home: Path, where: Where) -> _Code:
         target, sources = user_code.parse(form, home, where)
         return _Code(target, target, tuple(sources), tuple(user_code.code_of(target, home)))
     name = getattr(form, "__qualname__", type(form).__name__)
-    identity = version.of_callable(form if callable(form) else form.evaluate)
+    code = version.of_callable(form if callable(form) else form.evaluate)
     try:
-        return _Code(name, pack(form), identity=identity)
+        return _Code(name, pack(form), digests={"code": code, "values": version.of_values(form)})
     except Exception as error:
         raise Mistake(where, f"{name} cannot be sent to a worker: {error}") from None

@@ -1,10 +1,15 @@
 """From the `outputs` key to the reader of a command's results."""
 
+import pickle
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
+from ctd_names.plugins import PluginError
+from evaluators.files import digest
 from evaluators.outcome import Failure
+from evaluators.pickling import Pickled, pack
 from evaluators.readers import (
     STREAMS,
     JsonFile,
@@ -18,37 +23,39 @@ from evaluators.readers import (
     Sources,
     TableColumn,
     TableFile,
-    Wanted,
 )
+from evaluators.readers.arrays import missing_library
 from evaluators.readers.curve import Curve, read_curve
+from evaluators.readers.encoding import decode
+from evaluators.readers.plugin import READERS, PluginPlace
 from evaluators.readers.tables.layout import Key
-from orchestrator.study import files
+from orchestrator.study import files, user_code, version
 from orchestrator.study.blocks.outputs import ColumnKeys, MeasuredBlock, OutputBlock
 from orchestrator.study.errors import Mistake, Where, did_you_mean
+from orchestrator.study.simulator.config import Context
 
 OUTPUTS: Where = ("evaluator", "outputs")
 
 
-def reader(
-    form: str | Mapping[str, OutputBlock] | None, wanted: Wanted, home: Path, steps: Collection[str]
-) -> Reader:
+def reader(context: Context, steps: Collection[str]) -> Reader:
     """The reader for `outputs`. `steps` are the names of the steps, whose logs it may read."""
+    form, wanted = context.block.outputs, context.wanted
     if form is None:
         return JsonFile()
     if isinstance(form, str):
         return JsonFile(form)
-    for name in (*wanted.objectives, *wanted.constrained):
+    for name in (*wanted.objectives, *wanted.constrained, *wanted.displayed):
         if name not in form:
             role = f"the objective {name!r}"
             if name not in wanted.objectives:
                 role = f"{name!r}, which a constraint or a derived value names, is no variable and"
             hint = did_you_mean(name, [str(other) for other in form if other not in wanted])
             raise Mistake(OUTPUTS, f"{role} has no entry here{hint}")
-    return Sources({name: _place(name, place, home, steps) for name, place in form.items()})
+    return Sources({name: _place(name, place, context, steps) for name, place in form.items()})
 
 
-def _place(name: str, block: OutputBlock, home: Path, steps: Collection[str]) -> Place:
-    where = (*OUTPUTS, name)
+def _place(name: str, block: OutputBlock, context: Context, steps: Collection[str]) -> Place:
+    where, home = (*OUTPUTS, name), context.home
     file = _file(block, steps, where)
     selection = Selection(block.match, block.reduce, block.last)
     if block.against is not None:
@@ -56,17 +63,52 @@ def _place(name: str, block: OutputBlock, home: Path, steps: Collection[str]) ->
         return Misfit(block.x, block.column, measured, _table(block, file))
     if block.column is not None:
         return TableColumn(block.column, _table(block, file), selection)
-    if block.pattern is None:
-        return JsonKey(block.key or name, file, selection if block.selects else None)
-    return Pattern(block.pattern, file, _section(block), selection)
+    if block.pattern is not None:
+        return Pattern(block.pattern, file, _section(block), selection, block.pick)
+    chosen = selection if block.selects else None
+    if block.reader is not None:
+        return PluginPlace(
+            _function(block.reader, context, (*where, "reader")), file, chosen, block.pick, home
+        )
+    if context.verify and (missing := missing_library(file)):
+        raise Mistake((*where, "file"), missing)
+    return JsonKey(block.key or name, file, chosen, block.pick)
+
+
+def reader_code(reader: Reader, home: Path) -> tuple[dict[str, str], list[Path]]:
+    """For readers of the user's own: their part in the version, and the files that they need."""
+    digests, sources = {}, list[Path]()
+    for name, place in reader.places.items() if isinstance(reader, Sources) else ():
+        if isinstance(place, PluginPlace) and isinstance(place.target, str):
+            found = version.file_digests(home, user_code.code_of(place.target, home))
+            digests[f"measured {name}"] = digest(repr(found).encode())
+            sources += user_code.parse(place.target, home, OUTPUTS)[1]
+        elif isinstance(place, PluginPlace) and isinstance(place.target, Pickled):
+            digests[f"measured {name}"] = version.of_callable(place.target.load())
+    return digests, sources
+
+
+def _function(form: Any, context: Context, where: Where) -> str | Pickled:
+    try:
+        if callable(form):
+            return pack(form)
+        reference = user_code.parse(READERS.reference(str(form)), context.home, where)[0]
+    except PluginError as error:
+        raise Mistake(where, str(error)) from None
+    except (pickle.PicklingError, TypeError) as error:
+        raise Mistake(where, f"it cannot be sent to a worker: {error}") from None
+    if context.verify and not callable(user_code.load(reference, context.home, where)):
+        raise Mistake(where, f"{reference} is not a function")
+    return reference
 
 
 def _section(block: ColumnKeys) -> Section:
-    return Section(block.after, block.before)
+    return Section(block.after, block.before, block.section)
 
 
 def _table(block: ColumnKeys, file: str) -> TableFile:
-    return TableFile(file, _section(block), block.encoding, block.decimal)
+    pick = block.pick if isinstance(block, OutputBlock) else None
+    return TableFile(file, _section(block), block.encoding, block.decimal, pick)
 
 
 def _file(block: OutputBlock, steps: Collection[str], where: Where) -> str:
@@ -102,9 +144,15 @@ def _measured(measured: MeasuredBlock, block: OutputBlock, home: Path, where: Wh
 def _is_bare_pair(path: Path, table: TableFile, x: Key, y: Key) -> bool:
     if {x, y} == {1, 2}:
         return False
-    try:
-        with table.open(lambda _: path, 1, 2) as opened:
-            by_number = isinstance(x, int) and isinstance(y, int)
-            return opened.layout.width == 2 and (by_number or opened.layout.first.line == 1)
-    except Failure:
-        return False
+
+    def count(key: Key) -> float | None:
+        try:
+            return float(TableColumn(key, table, Selection(reduce="count")).find(lambda _: path))
+        except Failure:
+            return None
+
+    has_titles = count(1) != sum(
+        1 for line in decode(path.read_bytes()).split("\n") if line.strip()
+    )
+    by_number = isinstance(x, int) and isinstance(y, int)
+    return bool(count(2)) and not count(3) and (by_number or not has_titles)

@@ -14,6 +14,15 @@ from orchestrator.study.errors import Mistake, Where
 SCRIPT_SUFFIXES = (".py", ".sh", ".jl", ".m", ".R", ".r", ".pl", ".rb", ".tcl", ".js", ".lua")
 
 
+def interpreter(program: str, home: Path) -> str | None:
+    """The full path of a program in a Python environment. A copy would run outside it."""
+    if "/" not in program or files.is_elsewhere(program) or not files.exists(home, program):
+        return None
+    path = files.resolved(home, program)
+    in_environment = any((path.parent.parent / it).exists() for it in ("pyvenv.cfg", "conda-meta"))
+    return str(path) if in_environment and path.is_file() else None
+
+
 def scripts(
     argv: tuple[str, ...], home: Path, placed: Collection[str], where: Where, made: Collection[str]
 ) -> list[str]:
@@ -67,6 +76,10 @@ def check_program(
         if not on_path:
             split = "; give each argument as an item of its own" if " " in program else ""
             place = "does not exist" if "/" in program else "is not on the PATH"
+            if program.partition(" ")[0] in ("source", ".", "module", "export", "conda"):
+                split = "; put such a line for the shell under `setup`"
+            elif not split and "/" not in program:
+                split = "; if it needs `module load` or `source`, put that under `setup`"
             raise Mistake(where, f"the program {program!r} {place}{split}")
     elif not os.access(own, os.X_OK):
         if not on_path:

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from evaluators.readers import parse_number
 from evaluators.readers.encoding import decode
 from evaluators.templates import Format, TemplateError
 from evaluators.templates.fields import LONGEST_NUMBER
+from evaluators.templates.source import ADVICE, Delimiters, doubtful_braces
 from orchestrator.study.errors import Mistake, Where
 
 if TYPE_CHECKING:
@@ -25,6 +27,15 @@ TOLERATED_ERROR = 0.005
 _SHARES = np.arange(1, 65) * (math.sqrt(5) - 1) / 2 % 1
 _KEYWORD_DECK = re.compile(r"^\*(STEP|NODE|MATERIAL|DENSITY|ELASTIC)\b", re.I | re.M)
 _WITH_EXPONENT = re.compile(r"(?<![^\s,=])[-+]?\d*\.\d+[eEdD][-+]?\d+(?![^\s,])")
+
+
+class Entry(NamedTuple):
+    """A template: its place in the study, its content, and for a file its name and delimiters."""
+
+    where: Where
+    content: str | bytes
+    name: str = ""
+    delimiters: Delimiters = None
 
 
 @dataclass
@@ -45,16 +56,25 @@ class Filled:
 
 
 def fill_once(
-    entries: Iterable[tuple[Where, str | bytes, str]],
+    entries: Iterable[Entry],
     values: Mapping[str, Any],
     spec: "Spec",
     *,
     verify: bool,
 ) -> Filled:
-    """Check templates. Each entry is its place in the study, its content, and its file's name."""
+    """Check templates by filling them in with `values`. Raises `Mistake`."""
     filled, formats = Filled(), []
-    for where, template, name in entries:
+    for where, content, name, delimiters in entries:
         try:
+            template = (
+                content if isinstance(content, str) else templates.file_source(content, delimiters)
+            )
+            for line, braces in islice(
+                doubtful_braces(template if name and not delimiters else ""), 1
+            ):
+                filled.warnings.append(
+                    f"Line {line} of {name} has {braces[:80]}, which looks like an array. {ADVICE}."
+                )
             filled.used |= (names := templates.check(template, values))
             fields = templates.field_widths(template)
             fields += [(variable, LONGEST_NUMBER) for variable in sorted(names) if name]
@@ -64,16 +84,22 @@ def fill_once(
             for form in templates.formats(template):
                 formats.append((f"Line {form.line} of {name}" if name else f"`{template!s}`", form))
             # Without `verify`, the environment that `ctd.env` reads is another machine's.
-            if verify and isinstance(template, str):
-                templates.render(template, values)
-            elif verify and isinstance(template, bytes):
-                deck = decode(templates.render_file(template, values))
+            if verify and isinstance(content, str):
+                templates.render(content, values)
+            elif verify and isinstance(content, bytes):
+                deck = decode(templates.render_file(content, values, delimiters))
                 filled.warnings += long_number_warnings(name, deck)
         except TemplateError as error:
             if isinstance(error.__cause__, ArithmeticError) or "math domain" in str(error):
                 continue  # a 1 / x fails at this one design, not at all of them
             place = f"{name}, line {error.line or 1}: " if name else ""
-            raise Mistake(where, f"{place}{error}") from None
+            is_syntax = type(error.__cause__).__name__ == "TemplateSyntaxError"
+            is_foreign = (
+                name and not delimiters and (is_syntax or str(error).endswith("no variable"))
+            )
+            raise Mistake(
+                where, f"{place}{error}" + (f". {ADVICE}" if is_foreign else "")
+            ) from None
     filled.warnings += format_warnings(spec, formats)
     texts = spec.scope.texts
     for name in sorted(behind(spec, filled.used) & texts.keys()):

@@ -37,7 +37,7 @@ def differences(folder: str | os.PathLike[str], tracking_uri: str | None = None)
     fold = payload.has_look_alikes(board) and folds_names(client, run.info.experiment_id)
     expected = payload.metrics(board, fold=fold)
     seen: Counter[tuple[str, int]] = Counter()
-    for key in run.data.metrics:
+    for key in (key for key in run.data.metrics if not key.startswith("so_far/")):
         for step, value in stored_metrics(client, run, key):
             seen[key, step] += 1
             if (key, step) not in expected:

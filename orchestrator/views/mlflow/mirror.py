@@ -13,6 +13,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.tracking import MlflowClient
 
 from orchestrator.views.mlflow import payload, store
+from orchestrator.views.mlflow.attachments import MODEL, Curves, log_results
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.mlflow.destination import Destination
 from orchestrator.views.scoreboard import Scoreboard
@@ -47,17 +48,20 @@ class Mirror:
         self._steps = 0
         self._folds: bool | None = None  # asked of the store once, and only if it matters
         self._uploaded: dict[str, object] = {}
+        self._curves = Curves(destination.folder)
 
     def sync(self, board: Scoreboard, state: str) -> Bookmark:
         """Send what the run lacks, and give it the status of `state`."""
-        scoring = (board.study, board.reference_point, board.history.revision)
+        baseline = payload.observed_baseline(board)
+        scoring = (board.study, board.reference_point, board.history.revision, baseline)
         run = self._known_run() if scoring == self._scoring else None
         if run:
             fold = self._fold(board, run.info.experiment_id)
             missing = payload.metrics(board, after=self._steps, fold=fold)
         else:
             run, missing = self._reconcile(board)
-            self._uploaded = self._uploaded if run.info.run_id == self._run_id else {}
+            if run.info.run_id != self._run_id:
+                self._uploaded, self._curves = {}, Curves(self._destination.folder)
         self._run_id, self._scoring, self._steps = run.info.run_id, scoring, len(board.rows)
         self.artifact_store = run.info.artifact_uri
 
@@ -92,6 +96,10 @@ class Mirror:
                 self._client.log_artifact(self._run_id, str(path))
                 self._uploaded[name] = stamp
                 self._pulse()
+        results = (len(board.rows), board.history.revision, len(board.history.sessions))
+        if board.history.state == "finished" and self._uploaded.get(MODEL) != results:
+            self._uploaded[MODEL] = results
+            log_results(self._client, self._run_id, board)
 
     def _fold(self, board: Scoreboard, experiment_id: str) -> bool:
         if self._folds is None and payload.has_look_alikes(board):
@@ -153,6 +161,7 @@ class Mirror:
                 return None
         held = set()
         ours = {key for key, _ in expected} | {"stage"}  # users may log metrics of their own
+        ours |= {key for key in run.data.metrics if key.startswith("gain/")}
         if board.history.revision:  # an output may be gone from every row
             ours |= {"hypervolume", *(key for key in run.data.metrics if key.startswith("y/"))}
         for key in ours & run.data.metrics.keys():
@@ -169,6 +178,7 @@ class Mirror:
             Metric(key, value, _milliseconds(board.rows[step - 1].finished), step)
             for (key, step), value in missing.items()
         ]
+        metrics += self._curves.new(board, set(run.data.metrics))
         for batch in _batches(metrics, _METRICS_PER_BATCH):
             self._client.log_batch(run.info.run_id, metrics=batch, synchronous=True)
             self._pulse()

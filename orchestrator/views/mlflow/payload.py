@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
+from ctd import Trial
+from ctd.analysis.front import find_baseline, gains
 from orchestrator.views.mlflow.keys import Keys, look_alike
 from orchestrator.views.scoreboard import Scoreboard
 
@@ -15,12 +17,29 @@ Metrics = dict[tuple[str, int], float]  # by key and step
 RUN_TAG = "ctd.run_id"
 STEPS_TAG = "ctd.steps"
 
-_STAGES = {"manual": -2, "imported": -1, "initial": 0, "converge": 1, "diversify": 2, "search": 3}
+_STAGES = {
+    "baseline": -3,
+    "manual": -2,
+    "imported": -1,
+    "initial": 0,
+    "converge": 1,
+    "diversify": 2,
+    "search": 3,
+}
 # The UI groups charts by prefix, in alphabetical order, and shows those with no prefix last.
 # Copies under `progress/` therefore come before the variables' `x/`.
 _SHOWN_FIRST = ("hypervolume", "log_ei", "stage")
 _STATUSES = {"running": "RUNNING", "finished": "FINISHED", "failed": "FAILED"}
-_TAGGED_KEYS = ("budget", "cost_budget", "workers", "constraints", "derived", "errors", "robust")
+_TAGGED_KEYS = (
+    "budget",
+    "cost_budget",
+    "workers",
+    "constraints",
+    "derived",
+    "errors",
+    "robust",
+    "baseline",
+)
 _GOLDEN_RATIO = 0.618034  # steps of it around the colour wheel stay far apart
 _LONGEST_VALUE = 5000  # what every backend takes in a param or a tag
 
@@ -37,6 +56,7 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
     x = Keys("x", board.spec.variable_names, fold=fold)
     y = Keys("y", board.objective_names, fold=fold)
     output_keys = {name: y.key(name) for name in board.output_names}
+    gain, baseline = Keys("gain", board.objective_names, fold=fold), observed_baseline(board)
     found: Metrics = {}
     for index, row in enumerate(board.rows[after:], after):
         trial = row.trial
@@ -55,9 +75,20 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
         values |= {f"progress/{name}": values[name] for name in _SHOWN_FIRST}
         for name in board.spec.variable_names:
             values[x.key(name)] = _coordinate(variables[name], trial.point.get(name))
-        values |= {output_keys[name]: value for name, value in (trial.outputs or {}).items()}
+        exact = {n: it for n, it in (trial.outputs or {}).items() if n not in (trial.bounds or ())}
+        values |= {output_keys[name]: value for name, value in exact.items()}
+        if trial.status == "stopped":
+            values["stopped"] = 1
+        if trial.status == "ok" and board.spec.is_usable(exact):
+            values |= {gain.key(n): it for n, it in gains(board.spec, baseline, trial).items()}
         found |= {(key, index + 1): float(value) for key, value in values.items() if _plots(value)}
     return found
+
+
+def observed_baseline(board: Scoreboard) -> Trial | None:
+    """Return the baseline's trial, as the metrics have it: observed."""
+    design = board.baseline_design
+    return find_baseline(board.spec, design, board.trials) if design else None
 
 
 def params(board: Scoreboard, *, fold: bool = False) -> dict[str, str]:

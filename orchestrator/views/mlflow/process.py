@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 from orchestrator.file_systems import acquire
 from orchestrator.journal import Follower
 from orchestrator.views.mlflow.destination import DATABASE, WRITER_LOCK, Destination, sqlite_uri
-from orchestrator.views.mlflow.probe import obstacle
+from orchestrator.views.mlflow.probe import passing_obstacle
 from orchestrator.views.mlflow.refusals import NoLocks, check_locks, is_lasting
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.sidecar import Lifeline
@@ -105,7 +105,7 @@ class MlflowWriter:
         upload = last or time.monotonic() >= self._next_upload
         if self._mirror and self._board is self._synced and not upload:
             return
-        if reason := obstacle(self._destination, self._patience(last)):
+        if reason := passing_obstacle(self._destination, self._patience(last)):
             raise Unavailable(reason)
         if self._mirror is None:
             self._mirror = self._connect()

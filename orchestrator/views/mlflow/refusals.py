@@ -24,6 +24,10 @@ _LASTING_WORDS = (
 )
 
 
+class Refusal(Exception):
+    """The server turns this client away, and says so before MLflow is even asked."""
+
+
 class NoLocks(Exception):
     """SQLite would report every use of the file as a disk I/O error."""
 
@@ -35,7 +39,9 @@ def check_locks(destination: Destination) -> None:
 
 def is_lasting(error: Exception) -> bool:
     return (
-        isinstance(error, NoLocks | ImportError | PermissionError)  # ImportError: a driver
+        isinstance(
+            error, Refusal | NoLocks | ImportError | PermissionError
+        )  # ImportError: a driver
         or getattr(error, "error_code", None) in _LASTING_CODES
         or any(words in str(error) for words in _LASTING_WORDS)
     )

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctd.problem.penalties import penalties
-from orchestrator.views.front import ReportedDesign, pick
-from orchestrator.views.report.style import hover, shown_stage, window
+from orchestrator.views.front import ReportedDesign, pick, reported_baseline
+from orchestrator.views.report.scales import Axis, calls_for_log
+from orchestrator.views.report.style import hover, shown_stage
 from orchestrator.views.scoreboard import Scoreboard
 
 
@@ -25,6 +26,7 @@ class Cloud:
     on_front: np.ndarray
     counts: np.ndarray  # feasible, in bounds and at the target fidelity
     is_compromise: np.ndarray
+    is_baseline: np.ndarray
     penalised: int  # how many designs are left out for their penalty values
 
     @classmethod
@@ -65,13 +67,19 @@ class Cloud:
             on_front=np.isin(indices, list(chosen)),
             counts=np.isin(indices, board.counted()[0]),
             is_compromise=ids == pick(board, front).compromise,
+            is_baseline=ids == (baseline.id if (baseline := reported_baseline(board)) else 0),
             penalised=len(absurd) - len(designs),
         )
 
-    def window(self, objective: int) -> tuple[float, float]:
+    def axis(self, objective: int) -> Axis:
+        """The axis that shows the front and the baseline well, and the designs near them."""
         column = self.values[:, objective]
-        front = np.r_[column[self.on_front], self.robust[:, objective]]
-        return window(front[~np.isnan(front)] if self.on_front.any() else column, column)
+        shown = np.r_[column[self.on_front], self.robust[:, objective]]
+        shown = np.r_[shown, column[self.is_baseline]] if self.on_front.any() else column
+        # A lone best design has no extent, so the way there decides the scale.
+        return Axis.around(
+            shown, column, log=calls_for_log(shown if self.on_front.sum() > 2 else column)
+        )
 
     def heights(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values scaled to 1 at the front's best and 0 at its worst, and those two ends."""
@@ -82,5 +90,5 @@ class Cloud:
 
     def outside(self) -> int:
         """How many designs lie beyond the windows."""
-        low, high = np.array([self.window(at) for at in range(self.values.shape[1])]).T
+        low, high = np.array([self.axis(at).ends for at in range(self.values.shape[1])]).T
         return int(((self.values < low) | (self.values > high)).any(axis=1).sum())

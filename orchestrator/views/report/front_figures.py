@@ -13,6 +13,7 @@ from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import show
 
 _RING = {"symbol": "circle-open", "size": 20, "color": INK, "line": {"width": 2}}
+_STAR = {"symbol": "star", "size": 14, "color": INK}
 _CROWD = 300  # with more designs than this, they are drawn finer
 
 
@@ -27,6 +28,7 @@ def pairs_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> go.Fi
     )  # fmt: skip
     titles = objective_titles(board, 48 if side == 1 else 22)
     pairs = [(across, up) for up in range(1, count) for across in range(up)] or [(-1, 0)]
+    scales = {}  # for the page's switch
     for panel, (across, up) in enumerate(pairs):
         cell = {"row": max(up, 1), "col": max(across, 0) + 1}
         x = cloud.steps if across < 0 else cloud.values[:, across]
@@ -54,28 +56,37 @@ def pairs_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> go.Fi
             ring.update(name="best compromise", legendgroup="ring", showlegend=panel == 0)
             figure.add_trace(ring, **cell)
 
-        figure.update_yaxes(
-            range=cloud.window(up), title=titles[up] if across <= 0 else None, **cell
-        )
+        if cloud.is_baseline.any():
+            star = go.Scatter(marker=_STAR, **_points(cloud, cloud.is_baseline, x, y))
+            figure.add_trace(
+                star.update(name="baseline", legendgroup="star", showlegend=panel == 0), **cell
+            )
+
+        axes = figure.get_subplot(**cell)
+        for drawn, at in ((axes.xaxis, across), (axes.yaxis, up)):
+            if at >= 0:
+                drawn.update(cloud.axis(at).layout)
+                scales[drawn.plotly_name] = cloud.axis(at).switch
+        figure.update_yaxes(title=titles[up] if across <= 0 else None, **cell)
         if across < 0:
             figure.update_xaxes(title="evaluation", **cell)
         else:
             title = titles[across] if up == count - 1 else None
-            figure.update_xaxes(range=cloud.window(across), title=title, **cell)
+            figure.update_xaxes(title=title, **cell)
         for at, add_line in ((across, figure.add_vline), (up, figure.add_hline)):
             if at >= 0 and (threshold := board.spec.objectives[at].threshold) is not None:
-                note = {"annotation_text": "threshold"} if side == 1 else {}
+                note = {"label": {"text": "threshold", "textposition": "end"}} if side == 1 else {}
                 add_line(
                     threshold, line={"dash": "dot", "color": MUTED, "width": 1}, **note, **cell
                 )
     colouring.explain(figure, go.Scatter)
-    return figure
+    return figure.update_layout(meta={"scales": scales})
 
 
 def space_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> go.Figure:
     """Return a front of three objectives in a space that can be turned. It needs WebGL."""
     figure = new_figure(600)
-    windows = [cloud.window(at) for at in range(3)]
+    windows = [cloud.axis(at).linear for at in range(3)]
     for name, chosen, marker in _layers(cloud, colouring, side=1):
         if name != "ruled out":
             marker = {**marker, "size": marker["size"] / 2}

@@ -37,6 +37,28 @@ function onSwitch(id, action) {
   });
 }
 
+function scaled(figure) {
+  // The layout with each axis that can be switched as the reader wants it.
+  const layout = structuredClone(figure.layout);
+  for (const [axis, scales] of Object.entries(layout.meta?.scales ?? {})) {
+    Object.assign(layout[axis], scales[pressed("scales") ?? "auto"]);
+  }
+  return layout;
+}
+
+async function drawOthers() {
+  for (const place of document.querySelectorAll("[data-figure]")) {
+    const figure = data.figures[place.id];
+    await Plotly.react(place, figure.data, scaled(figure), config);
+  }
+  if (!find("slices")) return;
+  const figure = data.figures[`slices_${pressed("through")}`];
+  find("sliced").textContent = pressed("through");
+  await Plotly.react("slices", figure.data, scaled(figure), config);
+}
+
+const percent = (share) => (share === null ? "" : `${share > 0 ? "+" : ""}${(100 * share).toFixed(1)}%`);
+
 // The front
 
 function highlights(traces) {
@@ -61,8 +83,16 @@ function highlights(traces) {
 async function drawFront() {
   const view = pressed("views") ?? "front";
   const figure = data.figures[view + pressed("colourings")];
-  const layout = { ...structuredClone(figure.layout), uirevision: view };
-  await Plotly.react("front", [...figure.data, ...highlights(figure.data)], layout, config);
+  const layout = { ...scaled(figure), uirevision: view + pressed("scales") };
+  const traces = [...figure.data.map(faded), ...highlights(figure.data)];
+  await Plotly.react("front", traces, layout, config);
+}
+
+function faded(trace) {
+  // The designs that the filters leave out stay, faintly.
+  if (!trace.customdata || trace.type === "scatter3d" || !filters.some(isSet)) return trace;
+  const opacity = trace.customdata.map((id) => (passes(byId.get(id)) ? trace.marker.opacity ?? 1 : 0.08));
+  return { ...trace, marker: { ...trace.marker, opacity } };
 }
 
 function describe() {
@@ -89,6 +119,8 @@ function select(id) {
   for (const row of find("designs").tBodies[0].rows) {
     row.classList.toggle("selected", Number(row.dataset.id) === id);
   }
+  find("right").value = id;
+  drawComparison();
   if (!find("front")) return;
   describe();
   drawFront();
@@ -107,9 +139,81 @@ const columns = [
     sd: (design) => design.sd[at],
     className: at < data.signs.length ? "objective" : "",
   })),
-  ...data.variables.map((name, at) => ({ name, value: (design) => design.point[at] })),
+  ...data.gains.map((name, at) => ({ name: `gain in ${name}`, value: (design) => design.gains[at], text: percent })),
+  ...data.variables.map((name, at) => ({
+    name,
+    value: (design) => design.point[at],
+    bound: (design) => design.bounds[at],
+  })),
+  ...data.constraints.map((name, at) => ({
+    name: `margin: ${name}`,
+    value: (design) => design.margins[at],
+    isMargin: true,
+  })),
 ];
 let sorting = { column: columns[3], direction: data.signs[0] };
+
+function cellOf(column, design) {
+  const value = column.value(design);
+  const cell = element("td", column.text?.(value) ?? show(value, column.sd?.(design)), column.className);
+  if (column.bound?.(design)) {
+    cell.classList.add("bound");
+    cell.title = `at its ${column.bound(design)} bound`;
+  }
+  if (column.isMargin && value < 0) cell.classList.add("broken");
+  return cell;
+}
+
+// The filters
+
+const filters = [];
+const isSet = ({ least, most }) => least.value !== "" || most.value !== "";
+const passes = (design) => filters.filter(isSet).every(({ at, least, most }) => {
+  const value = design.outputs[at];
+  return value !== null && !(value < least.valueAsNumber) && !(value > most.valueAsNumber);
+});
+
+function addFilters() {
+  for (const [at, name] of [...data.outputs.entries()].slice(0, 12)) {
+    if (!data.designs.some((design) => typeof design.outputs[at] === "number")) continue;
+    const [least, most] = ["least", "most"].map((end) =>
+      Object.assign(element("input"), { type: "number", step: "any", placeholder: `at ${end}`, ariaLabel: `${name} at ${end}` }));
+    find("filters").appendChild(element("span", name)).append(least, most);
+    filters.push({ at, least, most });
+  }
+  find("filters").oninput = () => {
+    drawTable();
+    if (find("front")) drawFront();
+  };
+}
+
+// Two designs side by side
+
+function drawComparison() {
+  const pair = ["left", "right"].map((side) => byId.get(Number(find(side).value)));
+  const table = find("comparison");
+  table.replaceChildren();
+  const titles = [...pair.map((design) => `design ${design.id}`), "change"];
+  table.createTHead().insertRow().append(element("th"), ...titles.map((title) => element("th", title)));
+  const body = table.createTBody();
+  for (const column of columns.slice(3)) {
+    const [a, b] = pair.map(column.value);
+    const isShare = typeof a === "number" && typeof b === "number" && a && !column.text && !column.isMargin;
+    const change = element("td", isShare && a !== b ? percent((b - a) / Math.abs(a)) : "");
+    body.insertRow().append(element("td", column.name, "words"), ...pair.map((it) => cellOf(column, it)), change);
+  }
+}
+
+function addComparison() {
+  const others = data.designs.filter((it) => it.id !== data.compromise);
+  const other = data.baseline ?? (others.find((it) => it.marks.length) ?? data.designs[0]).id;
+  for (const [side, first] of [["left", other], ["right", data.compromise ?? other]]) {
+    find(side).append(...data.designs.map((it) => new Option(`${it.id}: ${standing(it)}`, it.id)));
+    find(side).value = first;
+    find(side).onchange = drawComparison;
+  }
+  drawComparison();
+}
 
 function compare(first, second) {
   const [a, b] = [first, second].map(sorting.column.value);
@@ -133,13 +237,15 @@ function drawTable() {
   }
   const body = element("tbody");
   const everything = pressed("scopes") === "all";
-  for (const design of data.designs.filter((it) => everything || it.standing === "front").sort(compare)) {
+  const listed = data.designs.filter((it) => everything || it.standing === "front");
+  const kept = listed.filter(passes);
+  find("kept").textContent = filters.some(isSet) ? `The filters keep ${kept.length} of ${listed.length}.` : "";
+  for (const design of kept.sort(compare)) {
     const row = body.appendChild(element("tr", "", design.id === selected ? "selected" : ""));
     row.dataset.id = design.id;
     row.onclick = () => select(design.id);
     for (const column of columns) {
-      const text = show(column.value(design), column.sd?.(design));
-      const cell = row.appendChild(element("td", text, column.className));
+      const cell = row.appendChild(cellOf(column, design));
       if (column.value === standing && design.marks.length) {
         cell.replaceChildren(...design.marks.map((mark) => element("span", mark, "badge")));
       }
@@ -149,7 +255,13 @@ function drawTable() {
 }
 
 async function start() {
-  if (find("designs")) drawTable();
+  if (find("designs")) {
+    addFilters();
+    drawTable();
+    addComparison();
+  }
+  onSwitch("through", drawOthers);
+  onSwitch("scales", () => Promise.all([drawFront(), drawOthers()]));
   onSwitch("scopes", drawTable);
   if (find("front")) {
     const turnable = document.querySelector("#views [value=front_3d]");
@@ -164,10 +276,7 @@ async function start() {
       if (byId.has(id) && id !== selected) setTimeout(() => select(id));
     });
   }
-  for (const place of document.querySelectorAll("[data-figure]")) {
-    const figure = data.figures[place.id];
-    await Plotly.newPlot(place, figure.data, figure.layout, config);
-  }
+  await drawOthers();
   document.body.dataset.ready = "true";
 }
 

@@ -70,9 +70,9 @@ def _scatter(axes: Axes, cloud: Cloud, colours: np.ndarray, titles: list[str]) -
         axes.legend(frameon=False)
     axes.set_xlabel(titles[0] if len(titles) > 1 else "evaluation")
     axes.set_ylabel(titles[min(len(titles) - 1, 1)])
-    axes.set_ylim(cloud.window(min(len(titles) - 1, 1)))
+    axes.set_ylim(cloud.axis(min(len(titles) - 1, 1)).linear)
     if len(titles) > 1:
-        axes.set_xlim(cloud.window(0))
+        axes.set_xlim(cloud.axis(0).linear)
 
 
 def _parallel(

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import plotly.graph_objects as go
 
 from ctd.problem.objectives import Objective
@@ -19,6 +18,7 @@ STAGE_COLOURS = {
     "diversify": "#0072b2",
     "search": "#009e73",
     "manual": "#56b4e9",
+    "baseline": "#1f2933",
 }
 ACCENT = "#0072b2"
 ALARM = "#d1352b"
@@ -38,7 +38,7 @@ _AXIS = {
     "exponentformat": "e",
     "title": {"standoff": 8},
 }
-_TEMPLATE = {
+TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "color": INK},
         "paper_bgcolor": "white",
@@ -59,7 +59,7 @@ def shown_stage(stage: str) -> str:
 
 
 def new_figure(height: int) -> go.Figure:
-    return go.Figure(layout={"template": _TEMPLATE, "height": height})
+    return go.Figure(layout={"template": TEMPLATE, "height": height})
 
 
 def label(text: object, width: int = 48) -> str:
@@ -90,16 +90,3 @@ def hover(row: Row, outputs: Mapping[str, Any], uncertainty: Mapping[str, float]
     if len(lines) > _HOVER_LINES:
         lines[_HOVER_LINES - 1 :] = ["(click for the rest)"]
     return "<br>".join([f"<b>design {row.trial.id}</b> ({row.trial.stage})", *lines])
-
-
-def window(front: np.ndarray, everything: np.ndarray) -> tuple[float, float]:
-    """Return the stretch of one axis that shows the front well.
-
-    Early designs can be worse by orders of magnitude, and would squeeze it into a corner.
-    """
-    low, high = float(front.min()), float(front.max())
-    span = (high - low) or float(np.median(np.abs(everything - low))) or abs(low) or 1.0
-    near = everything[(everything >= low - 1.5 * span) & (everything <= high + 1.5 * span)]
-    low, high = float(near.min(initial=low)), float(near.max(initial=high))
-    margin = 0.05 * ((high - low) or span)
-    return low - margin, high + margin

@@ -2,6 +2,7 @@
 
 `format-1-calculix/` is from release 0.1.0, whose long densities CalculiX misread or refused.
 `format-2/` had batch jobs, a wait for a licence, and each way of changing a run.
+`format-3/` had a baseline, and stopped, cancelled and accepted results.
 """
 
 import json
@@ -33,8 +34,8 @@ def test_the_fixtures_have_every_documented_event():
 
 
 def test_a_scripted_run_writes_the_entries_that_release_0_2_wrote(tmp_path):
-    released = (HERE / "eventful-run.jsonl").read_text().splitlines()
-    assert eventful_run.entries(tmp_path, submit) == [json.loads(line) for line in released]
+    released = (HERE / "eventful-run.jsonl").read_text().replace('"format": 2', '"format": 3')
+    assert eventful_run.entries(tmp_path, submit) == [*map(json.loads, released.splitlines())]
 
 
 @pytest.mark.parametrize(
@@ -67,6 +68,18 @@ def test_format_2_is_read_again_and_resumes(tmp_path):
     history = run_in_process(load_study(folder, budget=6), folder)
     results = [trial for trial in history.trials if trial.status == "ok"]
     assert len(results) == 6 and all(it.outputs["sag"] == -it.point["x"] for it in results)
+
+
+def test_format_3_reads_as_it_was_written_and_resumes(tmp_path):
+    folder = shutil.copytree(HERE / "format-3", tmp_path / "run")
+    before = read_history(folder)
+    baseline, _, _, stopped, cancelled = sorted(before.rows, key=lambda row: row.trial.id)
+    assert (baseline.trial.stage, baseline.trial.outputs["mass"]) == ("baseline", 0.5)
+    assert (stopped.trial.status, stopped.trial.outputs) == ("stopped", {"mass": 0.9})
+    assert (cancelled.trial.status, cancelled.cause) == ("failed", "cancelled")
+    assert not older_results(before)
+    after = run_in_process(load_study(folder, budget=7), folder)
+    assert len(after.rows) == 7 and after.rows[:5] == before.rows
 
 
 class TestReleasedDeck:

@@ -6,6 +6,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from decks import Project
 from scripted import Script, make_study, two_bowls
@@ -14,7 +15,7 @@ from evaluators.spool.slot import Order, Spool
 from orchestrator.errors import Refused
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.journal.versions import differences, older_results, version_of
-from orchestrator.study import StudyError, load_study
+from orchestrator.study import StudyError, check, load_study
 
 UNIT = {"low": 0, "high": 1}
 
@@ -122,7 +123,49 @@ def test_a_callables_version_follows_the_values_that_it_closes_over():
         study = make_study(evaluator=lambda p: {"f1": scale * p["x"], "f2": 0}, verify=False)
         return version_of(study.record())
 
-    assert version(1) == version(1) and differences(version(1), version(1000)) == ["code"]
+    assert version(1) == version(1) and "values" in differences(version(1), version(1000))
+
+
+@pytest.mark.parametrize("held", [lambda it: {"gas": it}, lambda it: [it], np.ones])
+def test_a_callables_version_follows_the_data_that_it_closes_over(held):
+    def version(prices):
+        study = make_study(evaluator=lambda p: {"f1": len(prices), "f2": 0}, verify=False)
+        return version_of(study.record())
+
+    assert version(held(1)) == version(held(1))
+    assert differences(version(held(1)), version(held(2))) == ["values"]
+
+
+def test_a_file_that_a_function_reads_is_named_by_check_and_noticed_by_a_resume(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "from pathlib import Path\n"
+        "def f(point):\n"
+        "    price = float(Path(__file__).with_name('fuels.csv').read_text())\n"
+        "    return {'f1': price * point['x'], 'f2': point['y']}\n"
+    )
+    (tmp_path / "fuels.csv").write_text("1")
+
+    def study(budget):
+        return make_study(evaluator={"function": "model.py:f"}, folder=tmp_path, budget=budget)
+
+    point = {"x": 0.5, "y": 0.5}
+    assert "fuels.csv" in check.describe_outcome(study(2), point, check.evaluate(study(2), point))
+    assert not older_results(run_in_process(study(2), tmp_path / "run"))
+    (tmp_path / "fuels.csv").write_text("2")
+    changed = {1: ["file fuels.csv"], 2: ["file fuels.csv"]}
+    assert older_results(run_in_process(study(3), tmp_path / "run")) == changed
+
+
+def test_a_change_in_a_folder_names_the_file_until_it_is_accepted(tmp_path):
+    project = Project(tmp_path)
+    (tmp_path / "case").mkdir()
+    (tmp_path / "case" / "mesh").write_text("coarse")
+    project.edit("  keep:", "  files: [case]\n  keep:")
+    project.run()
+    project.edit("coarse", "fine", "case/mesh")
+    assert older_results(project.run())[1] == ["file case/mesh"]
+    assert "(1, 2, 3)" in project.ctd("accept").stdout
+    assert not older_results(project.run())
 
 
 def test_results_of_format_1_are_older_only_once_something_changes(tmp_path):

@@ -4,6 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import steering
 from live_run import wait_until, wait_until_gone
 
 
@@ -58,6 +59,12 @@ def test_two_studies_share_a_cluster_each_with_its_own_files_and_leave_no_actor(
         logs = (run.folder / run.history.rows[0].attempts[0].logs).iterdir()
         assert any("solving" in log.read_text() for log in logs)
     wait_until(lambda: not cluster.live_actors(), "the end of the actors")
+
+
+def test_designs_on_another_node_are_set_up_watched_and_steered(cluster, make_run, tmp_path):
+    steering.steer(
+        make_run(**steering.study_keys(tmp_path / "0")).start("--address", cluster.address)
+    )
 
 
 def test_a_killed_launcher_leaves_nothing_on_the_cluster(cluster, make_run):

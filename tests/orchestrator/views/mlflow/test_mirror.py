@@ -11,6 +11,8 @@ import pytest
 from mlflow.tracking import MlflowClient
 from sample_runs import cut, failure, hostile_run, long_run, replay, run
 
+from evaluators import Outcome
+from evaluators.command import SO_FAR
 from orchestrator.views.mlflow.compare import differences
 from orchestrator.views.mlflow.destination import Destination
 from orchestrator.views.mlflow.mirror import Mirror
@@ -194,7 +196,8 @@ def test_artifacts_follow_a_folder_that_was_moved(folder, tmp_path):
     bookmark = sync(moved, board, mirror)
     mirror.upload(board)
     held = Path(moved, "mlflow-artifacts", bookmark.run_id, "artifacts")
-    assert {path.name for path in held.iterdir()} == {"front.csv", "study.json", "versions.json"}
+    expected = {"front.csv", "front.json", "model", "study.json", "versions.json"}
+    assert {path.name for path in held.iterdir()} == expected
     assert json.loads((held / "study.json").read_text()) == board.study
     assert not folder.exists()
 
@@ -243,3 +246,20 @@ def test_a_store_without_the_progress_charts_gains_them_in_the_same_run(folder):
     assert sync(folder, board).run_id == before.run_id
     for name in ("hypervolume", "log_ei", "stage"):
         assert series(folder, before, f"progress/{name}") == series(folder, before, name) != []
+
+
+def test_gains_watched_outputs_and_the_front_as_a_table_are_there(folder):
+    def answer(point, call):
+        looks = json.dumps([[0.5, {"f1": 1.0}], [1.5, {"f1": 2.0}]]).encode()
+        return Outcome(outputs={"f1": 1 / call, "f2": call}, files={SO_FAR: looks})
+
+    evaluator = {"command": "true", "stop_if": "f1 > 9"}
+    board = run(folder, answer, budget=3, baseline={"x": 0, "y": 0}, evaluator=evaluator)
+    bookmark = sync(folder, board, mirror := mirror_of(folder))
+    mirror.upload(board)
+    assert series(folder, bookmark, "gain/f2") == [(1, 0), (2, -1), (3, -2)]
+    assert series(folder, bookmark, "so_far/f1/2") == [(500, 1), (1500, 2)]
+    held = folder / "mlflow-artifacts" / bookmark.run_id / "artifacts"
+    table = json.loads((held / "front.json").read_text())
+    assert [row[table["columns"].index("f2")] for row in table["data"]] == [1, 2, 3]
+    assert differences(folder) == []

@@ -24,7 +24,9 @@ from orchestrator.views.mlflow.server import free_port, serve
 ARTIFACTS = {
     "evaluations.csv",
     "front.csv",
+    "front.json",
     "front.png",
+    "model",
     "report.html",
     "study.json",
     "versions.json",

@@ -161,3 +161,31 @@ def test_a_run_with_little_to_show_says_why(report, tmp_path, results, keys, wor
     replay(tmp_path / "whole", results or [(1, 1)], **keys)
     with report(cut(tmp_path / "whole", tmp_path, len(results))) as page:
         assert words in page.text_content("main")
+
+
+def test_the_findings_lead_and_the_controls_work(report, tmp_path):
+    def answer(point, call):
+        x, y = point["x"], point["y"]
+        return {"f1": 10 ** (4 * x) * (2 - y), "f2": 2 - x - 0.2 * y, "heat": 100 * x}
+
+    variables = {"x": (0, 1), "y": (0, 1), "gravity": 9.81}
+    keys = {"constraints": ["heat <= 90"], "baseline": {"x": 0.5, "y": 0.2}, "method": "ctd-plus"}
+    board = run(tmp_path, answer, variables=variables, budget=22, **keys)
+    with report(board) as page:
+        findings = page.locator("#findings").inner_text()
+        assert all(words in findings for words in ("baseline", "heat <= 90", "upper bound"))
+        assert "gravity" not in page.locator("#designs thead").inner_text()
+        axis = "document.getElementById('front').layout.xaxis.type"
+        assert page.evaluate(axis) == "log"
+        page.click("#scales button[value=linear]")
+        page.wait_for_function(f"{axis} === 'linear'")
+
+        other = page.locator("#through button").last
+        other.click()
+        page.locator("#sliced", has_text=other.get_attribute("value")).wait_for()
+        page.locator("#filters input").nth(1).fill("100")
+        light = [it for it in reported_front(board) if it.outputs["f1"] <= 100]
+        assert (
+            0 < len(light) == page.locator("#designs tbody tr").count() < len(expected_ids(board))
+        )
+        assert "f1" in page.locator("#comparison").inner_text()

@@ -1,0 +1,2 @@
+echo SAG -$1
+# in mm
