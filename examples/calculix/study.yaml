@@ -17,12 +17,12 @@ evaluator:
   command: [ccx, beam]
   templates: [beam.inp]
   outputs:
-    mass: {file: beam.dat, after: total mass, column: 1}
-    # The mode shapes follow the static step under the same heading, where its section ends.
-    sag: {file: beam.dat, after: displacements, column: 4, reduce: absmax}
+    mass: {file: beam.dat, after: total mass, section: first, column: 1}
+    # The mode shapes follow the static step under the same heading.
+    sag: {file: beam.dat, after: displacements, section: first, column: 4, reduce: absmax}
     # The bending stress at every node is the first component in the first block of stresses.
-    stress: {file: beam.frd, after: SZX, before: '^ -3', column: 3, reduce: absmax}
-    frequency: {file: beam.dat, after: E I G E N V A L U E, column: 4, match: first}
+    stress: {file: beam.frd, after: SZX, section: first, before: '^ -3', column: 3, reduce: absmax}
+    frequency: {file: beam.dat, after: E I G E N V A L U E, section: first, column: 4, match: first}
   fail_if: {pattern: '\*ERROR'}
   keep: [beam.dat, beam.frd]   # so that `ctd reread` can read them again
   timeout: 10m

@@ -54,6 +54,15 @@ def test_a_search_finds_a_front_of_beams_that_agree_with_theory():
         assert_agrees_with_beam_theory(row.trial)
 
 
+def test_a_beam_that_is_too_heavy_is_never_solved(tmp_path):
+    rows = run_in_process(load_study(EXAMPLE / "weighed-first.yaml", budget=10), tmp_path).rows
+    for row in rows:
+        is_heavy = row.trial.outputs["mass"] > 0.008
+        assert row.trial.status == ("stopped" if is_heavy else "ok")
+        assert (tmp_path / row.attempts[0].logs / "solve.stdout.log").exists() != is_heavy
+    assert {row.trial.status for row in rows} == {"ok", "stopped"}
+
+
 def test_every_design_is_solved_with_its_recorded_density(tmp_path):
     edited(tmp_path, "study.yaml", "rho: 7.85e-9", "rho: {low: 7e-9, high: 8e-9}")
     study = load_study(tmp_path, budget=14, method="sobol")
