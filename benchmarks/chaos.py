@@ -25,12 +25,14 @@ from pathlib import Path
 import psutil
 
 from orchestrator.journal import Follower, History, Row, read_history
+from orchestrator.journal.folder import post_request
 from orchestrator.offline import keep_mlflow_offline
 
 # "everything" is the launcher with all that it started; "launcher" leaves the rest to notice.
-KINDS = ["worker", "driver", "ray", "mlflow", "launcher", "everything"]
+# "cancel" is `ctd cancel` of a running design.
+KINDS = ["worker", "driver", "ray", "mlflow", "launcher", "everything", "runner", "cancel"]
 # Weighted toward the kills that a run recovers from quickly, to finish within an hour.
-DECK = KINDS + ["worker"] * 85 + ["driver"] * 9
+DECK = KINDS + ["worker"] * 62 + ["driver"] * 8 + ["runner", "cancel"] * 11
 # A scheduler whose jobs are plain processes that carry their names.
 SCHEDULER = {
     "submit": ["sh", "-c", "setsid sh -c '$1; :' $0 $1 >&- 2>&- & echo $!", "{{ name }}"],
@@ -55,8 +57,11 @@ def note(event):
 x, y, token = float(sys.argv[1]), float(sys.argv[2]), random.getrandbits(48)
 note("start")
 subprocess.Popen(["sleep", "3600"], start_new_session=True)
+while y > 0.9:  # until `stop_if` ends it
+    print("HEAT", y, flush=True)
+    time.sleep(0.2)
 time.sleep(random.Random(x).uniform(0.5, 3.0))
-print(json.dumps({"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2, "token": token}))
+print("HEAT", y, "F1", x**2 + y**2, "F2", (x - 1) ** 2 + y**2, "TOKEN", token)
 note("finish")
 """
 
@@ -131,6 +136,8 @@ class Round:
         self._luck = random.Random(seed)
         self._seen: list[tuple[Row, ...]] = []
         self._follower = Follower(self.folder)
+        self._cancelled: set[int] = set()
+        self._killed_runners: list[float] = []  # when
         (root / "solve.py").write_text(SOLVER)
         command = [sys.executable, "-S", "solve.py", "{{ x }}", "{{ y }}", str(root / "events")]
         study = {
@@ -139,6 +146,8 @@ class Round:
             "evaluator": {"command": command, "files": ["solve.py"], "retries": 0},
             "tracking": {"uri": server.uri, "experiment": "chaos"},
         }
+        outputs = {name: rf"{name.upper()} (\S+)" for name in ("heat", "f1", "f2", "token")}
+        study["evaluator"] |= {"outputs": outputs, "stop_if": "heat > 0.9", "watch": 0.3}
         study |= {"budget": budget, "workers": 4, "seed": seed, "method": "sobol"}
         if style == "scheduler":
             study["evaluator"]["scheduler"] = SCHEDULER
@@ -197,6 +206,10 @@ class Round:
             return kill(workers and [self._luck.choice(workers)])
         if kind == "driver":
             return kill(family(launcher, "ray::DriverActor"))
+        if kind == "runner":
+            return self._kill_runner()
+        if kind == "cancel":
+            return self._cancel()
         if kind == "ray":
             raylet = family(launcher, "raylet")
             return kill(raylet and raylet + family(launcher, "gcs_") + family(launcher, "ray::"))
@@ -212,6 +225,25 @@ class Round:
         self._launch()
         return True
 
+    def _kill_runner(self) -> bool:
+        """The runner of a simulation that is under way."""
+        for solver in family(psutil.Process(), "python"):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if "solve.py" in solver.cmdline()[:3]:
+                    above = (it for it in solver.parents() if "runner" in " ".join(it.cmdline()))
+                    self._killed_runners.append(time.time())
+                    return kill([*above][:1])
+        return False
+
+    def _cancel(self) -> bool:
+        history = self._follower.poll()
+        running = [it.trial.id for it in history.unfinished if it.running] if history else []
+        if running:
+            self._cancelled.add(running[-1])
+            # What `ctd cancel` hands in. The command itself takes longer to start than a design.
+            post_request(self.folder, {"cancel": running[-1:], "blame": False})
+        return bool(running)
+
     def _faults(self, history: History) -> Iterator[str]:
         from orchestrator.views.mlflow.compare import differences
 
@@ -223,7 +255,17 @@ class Round:
         if strangers := {s["x"] for s in starts} - {row.trial.point["x"] for row in history.rows}:
             yield f"{len(strangers)} designs ran without being journalled"
         tokens = {(row.trial.outputs or {}).get("token") for row in history.rows}
-        if wasted := [each for each in self.events("finish") if each["token"] not in tokens]:
+        # A result is lost if its runner is killed between the simulator's end and one write, and
+        # a cancelled job's is discarded if the scheduler's signal comes at about its end.
+        given_up = {row.trial.point["x"] for row in history.rows if row.cause == "cancelled"}
+        wasted = [
+            each
+            for each in self.events("finish")
+            if each["token"] not in tokens
+            and each["x"] not in given_up
+            and not any(abs(each["time"] - it) < 0.3 for it in self._killed_runners)
+        ]
+        if wasted:
             yield f"{len(wasted)} simulations finished, and their results were not used"
         if (self.folder / "spool").exists():
             yield "the spool was left behind"
@@ -235,8 +277,10 @@ class Round:
                 yield f"an attempt at design {row.trial.id} ran twice"
             if times and max(times) > max(each.finished for each in twins):
                 yield f"design {row.trial.id} ran again after its result was journalled"
-            if row.trial.status != "ok":
-                yield f"design {row.trial.id} failed: {row.error}"
+            expected = "stopped" if row.trial.point["y"] > 0.9 else "ok"
+            is_cancelled = row.cause == "cancelled" and row.trial.id in self._cancelled
+            if row.trial.status != expected and not is_cancelled:
+                yield f"design {row.trial.id} is {row.trial.status}: {row.error}"
         yield from differences(self.folder, self.server.uri)
 
         def left() -> set[psutil.Process]:
@@ -284,7 +328,9 @@ def main() -> int:
                     "style": style,
                     "kills": game.kills,
                     "faults": faults,
-                    "results": len(rows),
+                    "results": sum(row.trial.status == "ok" for row in rows),
+                    "stopped": sum(row.trial.status == "stopped" for row in rows),
+                    "cancelled": sum(row.cause == "cancelled" for row in rows),
                     "adoptions": sum(bool(it.adoption) for row in rows for it in row.attempts),
                     "starts": len(game.events("start")),
                     "finishes": len(game.events("finish")),
@@ -310,6 +356,8 @@ def main() -> int:
         print(f"{count} of them in runs of the style {style}")
     print(f"{results} results from {starts} starts of the simulator")
     print(f"{finishes - results} finished simulations ran again")
+    for key in ("stopped", "cancelled"):
+        print(f"{sum(each[key] for each in rounds)} designs were {key}")
     print(f"{sum(each['adoptions'] for each in rounds)} attempts were adopted")
     print(f"{len(faults)} faults", *faults, sep="\n")
     return 1 if faults else 0

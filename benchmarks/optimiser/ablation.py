@@ -38,6 +38,8 @@ WITHOUT = {
     "nothing": WHOLE,
     "its kernel and priors": with_surrogate(priors=PAPER, noisy_priors=PAPER),
     "the warp": with_surrogate(warp=None),
+    "scales of the variables": with_surrogate(scales=False),
+    "following the limits": replace(WHOLE, maximiser=replace(WHOLE.maximiser, margins=())),
     "nearby samples": replace(WHOLE, maximiser=replace(WHOLE.maximiser, near_share=0.0)),
     "coarse to fine": replace(
         WHOLE, converge_weight=1.0, first_weight=1.0, last_weight=1.0, reach=0.0

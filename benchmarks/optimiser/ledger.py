@@ -29,9 +29,6 @@ class Ledger:
     def __contains__(self, key: str) -> bool:
         return key in self._known
 
-    def records(self, prefix: str) -> list[Record]:
-        return [record for key, record in self._known.items() if key.startswith(prefix)]
-
     def get(self, key: str, measure: Callable[[], Record]) -> Record:
         if key not in self._known:
             self._known[key] = measure()
@@ -41,8 +38,9 @@ class Ledger:
 
 
 def optimizer_for(problem: Problem, method: Any, seed: int, budget: int, **more: Any) -> Optimizer:
+    objectives = more.pop("objectives", problem.objectives)
     return Optimizer(
-        problem.variables, problem.objectives, constraints=problem.constraints,
+        problem.variables, objectives, constraints=problem.constraints,
         noisy=problem.noise > 0, method=method, seed=seed, budget=budget, **more,
     )  # fmt: skip
 
@@ -57,7 +55,11 @@ def optimise(problem: Problem, method: Any, seed: int, budget: int = 100, **more
         except SpaceExhausted:
             break
         seconds += time.process_time() - start
-        optimizer.tell(trial, problem.outputs(trial.point, seed * 100_000 + trial.id))
+        outputs = problem.outputs(trial.point, seed * 100_000 + trial.id)
+        if np.isfinite(list(outputs.values())).all():
+            optimizer.tell(trial, outputs)
+        else:
+            optimizer.fail(trial)
     trials = optimizer.trials
     points = [list(trial.point.values()) for trial in trials if optimizer.spec.allows(trial.point)]
     return outcome(problem, np.array(points)) | {
@@ -69,7 +71,8 @@ def optimise(problem: Problem, method: Any, seed: int, budget: int = 100, **more
 
 def outcome(problem: Problem, points: NDArray[np.float64]) -> Record:
     """The noise-free front, as the paper scores a run, and the front after each tenth of it."""
-    values, feasible = problem.evaluate(points), (problem.violations(points) <= 0).all(1)
+    values = problem.evaluate(points)
+    feasible = (problem.violations(points) <= 0).all(1) & np.isfinite(values).all(1)
     ends = (len(points) * tenth // 10 for tenth in range(1, 11))
     fronts = [front_of(values[:end][feasible[:end]]).tolist() for end in ends]
     return {"front": fronts[-1], "fronts": fronts}

@@ -8,21 +8,20 @@ PYTHONPATH and `--as LABEL`.
 import argparse
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from ledger import Ledger, Record, front_of, header, hypervolume, optimise, row
-from suites import Array, Pair, actuator
+from suites import Array, Pair, published
 
 from evaluators.problems.problem import Problem
 
 INSTANCE = 3
 FUNCTIONS = {5: range(1, 56), 10: range(1, 56, 2), 20: range(1, 56, 6)}  # by dimension
+DIMENSIONS = list(FUNCTIONS)
 MIXED_FUNCTIONS = range(1, 93, 4)
 OPTUNA_FUNCTIONS = range(1, 56, 3)  # at d = 5 only, since its GPSampler is slow
-ACTUATOR_SEEDS = range(7000, 7010)
+ACTUATOR_SEEDS = range(7000, 7003)
 ACTUATOR_BUDGET = 200
-NSGA2_SEEDS = ACTUATOR_SEEDS[:3]
 OURS = "ctd-plus"
 LEDGER = Ledger("outside")
 
@@ -67,7 +66,7 @@ def _gap_row(label: str, pairs: Sequence[Pair], final: Array) -> None:
 
 def coco(labels: Sequence[str]) -> None:
     header("d (pairs)", "method", "mean gap", "median, smooth", "median, rugged", "worst pair")
-    for dimension in FUNCTIONS:
+    for dimension in DIMENSIONS:
         pairs = coco_pairs(dimension)
         for label in labels:
             _gap_row(label, pairs, gaps(label, ours, pairs)[:, -1])
@@ -97,29 +96,6 @@ def mixint(labels: Sequence[str]) -> None:
         row(label, f"{own.mean():.3f}", f"{own.min():.3f}")
 
 
-def plot(labels: Sequence[str]) -> None:
-    """Draws docs/images/coco.png."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 3), layout="constrained")
-    panels = [(coco_pairs(d), dict.fromkeys(labels, ours)) for d in FUNCTIONS]
-    peers = {name: partial(peer, name) for name in ("Optuna", "TPE")}
-    panels.append((coco_pairs(5, OPTUNA_FUNCTIONS), dict.fromkeys(labels, ours) | peers))
-    for axes, (pairs, runs) in zip(
-        figure.subplots(1, len(panels), sharey=True), panels, strict=True
-    ):
-        evaluations = np.arange(1, 11) * pairs[0].budget // 10
-        for label, run in runs.items():
-            axes.semilogy(evaluations, gaps(label, run, pairs).mean(0), label=label)
-        archived = np.mean([pair.archived("tpb") for pair in pairs])
-        axes.plot(evaluations[-1], archived, "k*", label="TPB, archived")
-        axes.set(xlabel="evaluations", ylim=(0.04, 1))
-        axes.set_title(f"{pairs[0].dimension} variables, {len(pairs)} pairs")
-    figure.axes[0].set_ylabel("mean gap")
-    figure.axes[-1].legend(fontsize="small", loc="lower left")
-    figure.savefig(Path(__file__).parents[2] / "docs/images/coco.png", dpi=90)
-
-
 def scaled_volumes(records: Sequence[Record], pool: Sequence[Record]) -> Array:
     """With the pool's front scaled to the unit square, and a reference point of 1.1."""
     if not (fronts := [np.array(record["front"]) for record in pool if record["front"]]):
@@ -131,7 +107,7 @@ def scaled_volumes(records: Sequence[Record], pool: Sequence[Record]) -> Array:
 
 
 def on_actuator(name: str, label: str, run: Run, seeds: range, budget: int) -> list[Record]:
-    problem = actuator(name)
+    problem = published()[name].problem()
     return [
         LEDGER.get(f"{name} {label} {budget} {seed}", partial(run, problem, seed, budget))
         for seed in seeds
@@ -139,11 +115,11 @@ def on_actuator(name: str, label: str, run: Run, seeds: range, budget: int) -> l
 
 
 def nsga2(name: str, budget: int) -> list[Record]:
-    return on_actuator(name, "NSGA-II", partial(peer, "NSGA-II"), NSGA2_SEEDS, budget)
+    return on_actuator(name, "NSGA-II", partial(peer, "NSGA-II"), ACTUATOR_SEEDS, budget)
 
 
 def actuators(labels: Sequence[str]) -> None:
-    header("problem", "method", "evaluations", "seeds", "feasible", "median", "worst seed")
+    header("problem", "method", "evaluations", "seeds", "feasible", "median gap", "worst seed")
     for name in ("cs1", "cs3"):
         sides = {
             (label, ACTUATOR_BUDGET): on_actuator(
@@ -154,16 +130,18 @@ def actuators(labels: Sequence[str]) -> None:
         if name == "cs1":
             sides |= {("NSGA-II", budget): nsga2(name, budget) for budget in (2000, 6000)}
         for (label, budget), records in sides.items():
-            volumes = scaled_volumes(records, LEDGER.records(f"{name} "))
+            missing = [published()[name].gap(record["front"]) for record in records]
             found = sum(bool(record["front"]) for record in records)
-            row(name, label, budget, len(records), found, np.median(volumes), volumes.min())
+            row(name, label, budget, len(records), found, np.median(missing), max(missing))
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (coco, optuna, mixint, actuators, plot)}
+    sections = {section.__name__: section for section in (coco, optuna, mixint, actuators)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="|".join(sections))
     parser.add_argument("--as", dest="labels", action="append", help="a name for this checkout")
+    parser.add_argument("--dimensions", type=int, nargs="+", default=DIMENSIONS, help="of COCO")
     options = parser.parse_args()
+    DIMENSIONS = options.dimensions
     for chosen in options.sections or sections:
         sections[chosen](options.labels or [OURS])

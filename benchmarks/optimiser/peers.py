@@ -49,7 +49,10 @@ def optuna_run(
                 trial.suggest_int(name, form["low"], form["high"])
             else:
                 trial.suggest_float(name, form["low"], form["high"])
-        return [problem.outputs(trial.params)[name] for name in problem.objectives]
+        outputs = problem.outputs(trial.params)
+        if not np.isfinite(list(outputs.values())).all():
+            raise optuna.TrialPruned
+        return [outputs[name] for name in problem.objectives]
 
     def violations(trial: optuna.trial.FrozenTrial) -> list[float]:
         return list(problem.violations([trial.params[name] for name in problem.variables])[0])
@@ -69,7 +72,8 @@ def optuna_run(
     for point in initial:
         study.enqueue_trial(point)
     started = time.process_time()
-    while len(done := study.get_trials(False, [optuna.trial.TrialState.COMPLETE])) < budget:
+    ended = [optuna.trial.TrialState.COMPLETE, optuna.trial.TrialState.PRUNED]
+    while len(done := study.get_trials(False, ended)) < budget:
         if time.process_time() - started > most_seconds:
             break
         study.optimize(objective, n_trials=1)

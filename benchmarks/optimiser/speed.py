@@ -13,7 +13,7 @@ from ledger import Ledger, Record, header, optimise, row
 from peers import optuna_run
 from problems import load
 
-SEEDS = range(2000, 2005)
+SEEDS = range(2000, 2002)
 PROBLEMS = ("dtlz2-2", "rotated-2", "dtlz2-3", "vehicle")
 PATIENCE = 8.0
 

@@ -2,18 +2,26 @@
 
 coco_archive.csv holds COCO's reference hypervolumes, and the final gaps of TPB and MOTPE. Those
 were computed from the runs that Ryoji Tanabe published in COCO's data archive (numbbo/data-archive,
-bbob-biobj/2022). MODAct is under the GPL, so only this benchmark uses it.
+bbob-biobj/2022).
+
+best_known.csv holds, for one objective, the published optimum. For more, it holds the ideal point,
+the nadir and the scaled hypervolume of the best known front: that of NSGA-II after 60,000
+evaluations, or for MODAct the one in anyoptimization/pymoo-data.
+
+MODAct and cmo are under the GPL, so only these benchmarks use them.
 """
 
 import csv
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ledger import hypervolume
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from evaluators.problems.problem import Problem, box
 
@@ -96,19 +104,95 @@ def _ideal(pair: Pair) -> Array:
     return np.array([parent.best_value() for parent in parents])
 
 
-def actuator(name: str) -> Problem:
-    """A problem of MODAct (Picard and Schiffmann), such as cs1, with everything minimised."""
+@dataclass(frozen=True)
+class Published:
+    """A constrained design problem from another package, and the best result known on it."""
+
+    name: str
+    package: str
+    best: float = np.nan
+    ideal: tuple[float, ...] = ()
+    nadir: tuple[float, ...] = ()
+
+    def problem(self) -> Problem:
+        """With everything minimised, and each variable a plain real range in its own units."""
+        bounds, formulas = _SOURCES[self.package](self.name)
+        simulate = lru_cache(8192)(lambda row: formulas(np.array(row)))
+
+        def part(which: int, rows: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return np.array([simulate(tuple(row))[which] for row in rows], float)
+
+        variables = box(*np.asarray(bounds, float).tolist())
+        return Problem(self.name, variables, partial(part, 0), constraint_formula=partial(part, 1))
+
+    def gap(self, front: ArrayLike) -> float:
+        """The excess over the optimum or the missing hypervolume, as a share from 0 to 1."""
+        if not np.size(front):
+            return 1.0
+        if not self.ideal:
+            return float(np.clip((np.min(front) - self.best) / abs(self.best), 0, 1))
+        scaled = np.subtract(front, self.ideal) / np.subtract(self.nadir, self.ideal)
+        return max(1 - hypervolume(scaled, np.full(len(self.ideal), 1.1)) / self.best, 0.0)
+
+
+@cache
+def published() -> dict[str, Published]:
+    def numbers(text: str) -> tuple[float, ...]:
+        return tuple(map(float, text.split()))
+
+    with Path(__file__).with_name("best_known.csv").open() as file:
+        return {
+            name: Published(name, package, float(best), numbers(ideal), numbers(nadir))
+            for name, package, best, ideal, nadir in list(csv.reader(file))[1:]
+        }
+
+
+Source = tuple[ArrayLike, Callable[[Array], tuple[ArrayLike, ArrayLike]]]
+"""The bounds (d, 2), and a function from one design to its objectives and its constraints."""
+
+
+def _from_bocode(name: str) -> Source:
+    import bocode
+    import torch
+
+    original = bocode.get_problem(name)()
+
+    def formulas(x: Array) -> tuple[Array, Array]:
+        maximised, excesses = original.evaluate(torch.tensor(x[None]))
+        return -maximised[0].numpy(), excesses[0].numpy()
+
+    return original.bounds, formulas
+
+
+def _in_pymoo_form(original: Any) -> Source:
+    return np.c_[original.xl, original.xu], partial(original.evaluate, return_values_of=["F", "G"])
+
+
+def _from_cmo(name: str) -> Source:
+    from cmo.problems import rcm
+
+    return _in_pymoo_form(getattr(rcm, name)())
+
+
+def _from_pymoo(name: str) -> Source:
+    from pymoo.problems import get_problem
+
+    return _in_pymoo_form(get_problem(name, **({"n_var": 8} if name == "mw3" else {})))
+
+
+def _from_modact(name: str) -> Source:
     from modact.problems import get_problem
 
     original = get_problem(name)
-    simulate = lru_cache(8192)(lambda row: original(np.array(row)))
 
-    def part(which: int, signs: Array, rows: Array) -> Array:
-        return np.array([simulate(tuple(row))[which] for row in rows], float) * signs
+    def formulas(x: Array) -> tuple[Array, Array]:
+        objectives, constraints = original(x)
+        return -np.multiply(objectives, original.weights), np.multiply(
+            constraints, original.c_weights
+        )
 
-    return Problem(
-        name,
-        box(*np.transpose(original.bounds()).tolist()),
-        lambda rows: part(0, -np.array(original.weights), rows),
-        constraint_formula=lambda rows: part(1, np.array(original.c_weights), rows),
-    )
+    return np.transpose(original.bounds()), formulas
+
+
+_SOURCES = {"bocode": _from_bocode, "cmo": _from_cmo, "pymoo": _from_pymoo, "modact": _from_modact}
