@@ -42,12 +42,14 @@ plugins:
 
 nav:
   - Overview: README.md
+  - Installing: installing.md
   - Tutorials:
       - From your solver to a cluster: tutorial.md
       - From your deck to a checked study: your-own-deck.md
   - How-to guides:
       - Connect a simulator: simulators.md
       - Read a solver's results: outputs.md
+      - Recipes for common solvers: recipes.md
       - State a problem: stating-a-problem.md
       - Start from existing results: data.md
       - Look at the results: results.md
@@ -58,6 +60,7 @@ nav:
       - Run through a batch scheduler: schedulers.md
       - Ask and tell from Python: python.md
       - Use your own model or method: own-pieces.md
+      - Troubleshoot: troubleshooting.md
       - Contribute: CONTRIBUTING.md
   - Reference:
       - The study file: study-file.md
@@ -72,6 +75,5 @@ nav:
       - The search on real problems: search.md
       - Architecture: architecture.md
       - Performance of the optimiser: performance.md
-      - The cost of running a study: overheads.md
       - The compared methods: compared-methods.md
       - The paper's study: paper.md
