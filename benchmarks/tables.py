@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
@@ -15,9 +16,8 @@ ROWS, COLUMNS = 420_000, 8  # about 46 MB
 
 
 def seconds(read: Callable[[], object]) -> tuple[float, object]:
-    start = time.process_time()
-    value = read()
-    return time.process_time() - start, value
+    """The least time of five, and the value."""
+    return min(timeit.repeat(read, timer=time.process_time, number=1, repeat=5)), read()
 
 
 def compare(path: Path, separator: str) -> None:

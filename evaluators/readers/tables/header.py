@@ -65,8 +65,11 @@ class Header:
 
 def headers_in(grid: Grid, specs: list[ColumnSpec], rows: int | None = None) -> Iterator[Header]:
     """Each of the first `rows` rows that has a title in `specs`, unless it repeats another."""
-    seen = set()
+    seen, titles = set(), [folded(title) for spec in specs for title in spec.titles]
     for at, (_, cells) in enumerate(grid.lines[:rows]):
+        text = folded(" ".join(map(str, cells)))
+        if text.isascii() and not any(title in text for title in titles):
+            continue  # as most rows, which is far quicker to see than by matching each cell
         if tuple(cells) not in seen and (matches := match_columns(cells, specs)):
             seen.add(tuple(cells))
             yield Header(grid, at, matches)

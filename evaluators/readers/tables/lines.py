@@ -1,12 +1,12 @@
 """Splits the lines of a solver's table into cells, and parses blocks of plain numbers at once."""
 
-import io
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 from evaluators.readers.tables.grid import split, without_debris
-from evaluators.readers.tables.layout import Record
+from evaluators.readers.tables.layout import Layout, Record
 
 if TYPE_CHECKING:
     from numpy import ndarray
@@ -22,6 +22,7 @@ _VECTOR_TITLES = re.compile(r"(?<!\S)\((\w+(?:\s+\w+){2,})\)(?!\S)")
 # Grace's files, which GROMACS writes, name their columns in commands to the plotter.
 _LEGEND = re.compile(r'^@ *(?:s(\d+) +legend|legend +string +(\d+)) +"(.*)"', re.MULTILINE)
 _AXIS = re.compile(r'^@ *([xy])axis +label +"(.*)"', re.MULTILINE)
+_SHAPE = bytes.maketrans(b"123456789-", b"000000000+")
 
 
 def records(text: str, first: int, separator: str, name: str) -> Iterator[Record]:
@@ -56,27 +57,32 @@ def legend(text: str, first: int) -> Record | None:
     return Record(first + text.count("\n", 0, end), [*titles], is_comment=True)
 
 
-def plain_numbers(text: str, separator: str, mark: str, width: int) -> "ndarray | None":
-    """Whole lines as an array, if each is `width` finite numbers and nothing else."""
+def plain_numbers(text: str, layout: Layout, mark: str) -> "ndarray | None":
+    """The layout's columns of whole lines, if those hold a number in each cell and nothing else.
+
+    Lines that differ only in their digits and signs are equally sound, so one of each shape is
+    parsed whole, and the rest only in the columns that are wanted.
+    """
     import numpy as np
 
+    separator = str(layout.separator)
     vectors = "()" if separator == " " else ""
     allowed = f"0123456789+-eEdD \t\n{mark}{separator}{vectors}".encode()
     if mark == separator or not text.isascii() or text.encode().translate(None, allowed):
         return None
     for old, new in ((mark, "."), ("d", "e"), ("D", "e"), *((it, " ") for it in vectors)):
         text = text.replace(old, new) if old != new and old in text else text
+    shapes = set(text.encode().translate(_SHAPE).splitlines())
+    if not (shapes and all(map(bytes.strip, shapes))):
+        return None
+    parse = partial(np.loadtxt, delimiter=separator.strip(" ") or None, ndmin=2, comments=None)
     try:
-        rows = (
-            np.loadtxt(
-                io.StringIO(text), delimiter=separator.strip(" ") or None, ndmin=2, comments=None
-            )
-            if text.strip()
-            else np.empty((0, 0))
-        )
+        if parse(shapes).shape != (len(shapes), layout.width):
+            return None
+        rows = parse(text.splitlines(), usecols=layout.columns)
     except ValueError:
         return None
-    return rows if rows.shape == (text.count("\n"), width) and np.isfinite(rows).all() else None
+    return rows if np.isfinite(rows).all() else None
 
 
 def _tidied(line: str, separator: str) -> str:

@@ -131,9 +131,9 @@ class SolverTable:
         if len(text) < _SHORTEST_BLOCK or middle == len(text) or not all(rows.shape):
             return self._take_lines(text)
         if rows.is_running and numbers.is_settled and layout.separator:
-            block = lines.plain_numbers(text, layout.separator, numbers.mark, layout.width)
+            block = lines.plain_numbers(text, layout, numbers.mark)
             if block is not None:
-                self._sink.add_block(self._line, block[:, list(layout.columns)])
+                self._sink.add_block(self._line, block)
                 self._line += len(block)
                 rows.previous, numbers.is_used = self._line - 1, True
                 return None
