@@ -3,6 +3,8 @@
 import contextlib
 import os
 import secrets
+import subprocess
+import sys
 from unittest import mock
 
 from orchestrator.offline import ray_on_loopback
@@ -31,6 +33,20 @@ class LoopbackCluster:
                 **options,
             )
 
+    @contextlib.contextmanager
+    def node_without(self, folder, resource):
+        """A node with another host name, for which `folder` is empty. It offers `resource`."""
+        apart = ["unshare", "--uts", "--mount", "--pid", "--mount-proc", "--kill-child"]
+        script = 'hostname 127.0.0.1; mount -t tmpfs empty "$0"; exec "$@"'
+        join = [sys.executable, __file__, self.address, resource]
+        folder.mkdir(exist_ok=True)
+        with ray_on_loopback():
+            node = subprocess.Popen(
+                [*apart, "sh", "-ec", script, folder, *join], stdin=subprocess.PIPE
+            )
+        with node:  # which closes its input, and so ends it
+            yield
+
     def lose(self, node):
         self._cluster.remove_node(node, allow_graceful=False)
 
@@ -52,3 +68,21 @@ def loopback_cluster():
         contextlib.closing(LoopbackCluster()) as cluster,
     ):
         yield cluster
+
+
+def _be_a_node(address, resource):
+    """Join the cluster until the input ends. `ray start` refuses to join one on loopback only."""
+    with ray_on_loopback():
+        from ray._private.node import Node
+        from ray._private.parameter import RayParams
+
+        settings = RayParams(
+            gcs_address=address, node_ip_address="127.0.0.1", num_cpus=2, resources={resource: 2},
+            object_store_memory=100 * 2**20, include_log_monitor=False,
+        )  # fmt: skip
+        Node(settings, head=False, shutdown_at_exit=True, spawn_reaper=False)
+    sys.stdin.read()
+
+
+if __name__ == "__main__":
+    _be_a_node(*sys.argv[1:])

@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import steering
+from batch_sites import require_hosts
 from live_run import wait_until, wait_until_gone
 
 
@@ -65,6 +66,16 @@ def test_designs_on_another_node_are_set_up_watched_and_steered(cluster, make_ru
     steering.steer(
         make_run(**steering.study_keys(tmp_path / "0")).start("--address", cluster.address)
     )
+
+
+def test_designs_are_watched_and_steered_on_a_node_that_does_not_see_the_run_folder(
+    cluster, make_run, tmp_path
+):
+    require_hosts()
+    run = make_run(**steering.study_keys(tmp_path / "0", resources={"custom": {"apart": 1}}))
+    with cluster.node_without(run.folder, "apart"):
+        steering.steer(run.start("--address", cluster.address, "--wait-for-nodes", "600"))
+    assert {row.attempts[0].host for row in run.history.rows} == {"127.0.0.1"}
 
 
 def test_a_killed_launcher_leaves_nothing_on_the_cluster(cluster, make_run):
