@@ -45,7 +45,7 @@ WITHOUT = {
         WHOLE, converge_weight=1.0, first_weight=1.0, last_weight=1.0, reach=0.0
     ),
     "spacing": replace(WHOLE, spacing=0.0, infeasible_spacing=0.0),
-    "the cap": replace(WHOLE, cap=2.0, noisy_cap=2.0),
+    "the cap": replace(WHOLE, cap=2.0, longest_cap=2.0, noisy_cap=2.0),
     "the volume that counts": replace(
         WHOLE, margin=0.1, least_margin=1e-9, sliver=0.0, floors=False
     ),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -26,6 +26,7 @@ from ctd.methods.incumbents import (
 )
 from ctd.methods.protocol import Proposal
 from ctd.surrogate.default import GaussianProcess
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.protocol import Posterior, Surrogate
 
 
@@ -77,12 +78,14 @@ class Context:
             finished designs alone.
         modelling: The method's scoring and maximiser.
         counting: What decides which designs a new one has to beat.
+        axes: The scale on which most of the models see the variables, for measuring distances.
     """
 
     data: TrainingData
     models: Models
     modelling: Tools
     counting: Callable[[TrainingData, Models, Array], Incumbents] = of_every_fidelity
+    axes: Axes = field(default_factory=Axes)
 
     @cached_property
     def without_pending(self) -> "Context":

@@ -17,6 +17,7 @@ from ctd.surrogate.choice import STOCK, BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed import stacking
 from ctd.surrogate.crashes import fit_crashes
 from ctd.surrogate.default import GaussianProcess
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.protocol import Surrogate
 
 
@@ -62,7 +63,9 @@ class Modelling:
         objectives = stacking.of_objectives(data, outputs)
         if len(data.crashed):
             crashes, fits.crashes = fit_crashes(data, fits.crashes, rng)
-        return Context(data, Models(objectives, constraints, crashes), self)
+        powers = [p for fit in (fits.objectives, fits.constraints) if fit for p in fit.powers]
+        axes = Axes(data.space.log_ratios, np.median(powers or [1.0], keepdims=True))
+        return Context(data, Models(objectives, constraints, crashes), self, axes=axes)
 
 
 def paper_initial_size(dimension: int, noisy: bool) -> int:

@@ -27,7 +27,12 @@ def assembled(settings: Refinements, kappa: float = KAPPA) -> ConvergeThenDivers
     flipping = partial(Flipping, every=settings.flip_every, doubt=settings.flip_doubt)
     return ConvergeThenDiversify(
         converge=flipping(MeasureSlopes(Converge(settings), settings.slope_share)),
-        switch=Capped(kappa, share=settings.cap, noisy_share=settings.noisy_cap),
+        switch=Capped(
+            kappa,
+            share=settings.cap,
+            longest_share=settings.longest_cap,
+            noisy_share=settings.noisy_cap,
+        ),
         diversify=flipping(diversify),
         find_feasible=FindFeasible(settings),
         full_run=diversify.full_run,

@@ -43,14 +43,16 @@ class Refinements:
 
     # 5. Spacing. Beside a known design a tiny gain is certain, and a search would creep after such
     # gains over every ripple. The spacing falls to zero with the budget, and on a smooth problem.
-    spacing: float = 0.36  # a distance in the unit cube
+    spacing: float = 0.36  # a distance in the unit cube, on the axes that the models have learnt
     infeasible_spacing: float = 0.6  # while nothing is feasible, there is no gain to lose
     step: float = 0.07  # of each range: ruggedness is judged this far from the best designs
     rugged: float = 0.15  # the model's deviation there, over a usual shortfall from the best value
 
     # 6. The cap on stage 1, as a share of the search budget: a rough problem's LogEI never falls
-    # to κ. With noise, stage 2 cannot make up for what stage 1 left.
-    cap: float = 1 / 3
+    # to κ, and a smooth one's only once a single point is polished. With many variables or with
+    # noise, stage 2 cannot make up for what stage 1 left.
+    cap: float = 0.12
+    longest_cap: float = 1 / 3  # until stage 1 has had a design for each variable
     noisy_cap: float = 0.6
 
     # 7. The volume that counts. The paper's reference point leaves no room beside a short front.

@@ -108,7 +108,8 @@ def _best_spaced(
     if data.is_estimated:
         return context.maximise(acquisition, anchors, rng)
     centres = rng.choice(anchors, _STEPS_AWAY)
-    away = centres + settings.step * rng.normal(size=centres.shape) * data.space.continuous
+    steps = settings.step * rng.normal(size=centres.shape) * data.space.continuous
+    away = centres + (steps / context.axes(centres)[1]).reshape(centres.shape)
     unknown = np.median(context.models.objectives.predict(away.clip(0, 1))[1][:, :, 0], 0)
     ruggedness = min((unknown / shortfall(context)).max() / settings.rugged, 1.0) ** 2
     spaced = Sum((acquisition, *_spacing(context, settings.spacing, ruggedness)))
@@ -120,4 +121,4 @@ def _spacing(context: Context, widest: float, share: float = 1.0) -> tuple[Spaci
     known, columns = np.vstack([data.x, data.pending]), int(data.space.continuous.sum())
     room = (len(known) + data.omitted) ** (-1 / columns) if columns else 0.0  # on an even grid
     radius = min(widest, room) * share * (1 - data.progress)
-    return (Spacing(known, radius),) if radius > 1e-9 else ()
+    return (Spacing(known, radius, context.axes),) if radius > 1e-9 else ()

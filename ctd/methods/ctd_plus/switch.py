@@ -14,12 +14,19 @@ class Capped(SmallImprovement):
     """The paper's rule, or a share of the budget."""
 
     share: float
+    longest_share: float  # until stage 1 has had a design for each variable
     noisy_share: float
 
     def __call__(self, context: Context, best: Proposal, rng: np.random.Generator) -> str | None:
         if reason := super().__call__(context, best, rng):
             return reason
-        share = self.noisy_share if context.data.noisy else self.share
-        if context.data.progress >= share:
+        data = context.data
+        if data.noisy:
+            share = self.noisy_share
+        elif data.stages.count("converge") < data.space.dimension:
+            share = self.longest_share
+        else:
+            share = self.share
+        if data.progress >= share:
             return f"stage 1 used its {share:.0%} of the search budget"
         return None

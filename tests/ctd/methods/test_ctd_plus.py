@@ -19,6 +19,7 @@ from ctd.data.state import SearchState
 from ctd.methods.ctd_plus import assembled, build
 from ctd.methods.ctd_plus.flip import flip
 from ctd.methods.ctd_plus.settings import Refinements
+from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.isolation import isolated
 from ctd.surrogate.protocol import Observations
 from ctd.surrogate.warps import BothTails
@@ -32,12 +33,27 @@ def fitted(x, y, **options):
         return Refinements().surrogate.fit(results, None, np.random.default_rng(0))
 
 
-def test_spacing_costs_nothing_beyond_its_radius_and_has_the_right_gradient_within():
+@pytest.mark.parametrize("power", [1.0, 0.0])
+def test_spacing_costs_nothing_beyond_its_radius_and_has_the_right_gradient_within(power):
     known, points = np.random.default_rng(0).random((2, 20, 3))
-    spacing = Spacing(known, 0.2)
+    spacing = Spacing(known, 0.2, Axes(np.log([100.0] * 3), np.array([power])))
     values, gradient = spacing.with_gradient(points)
-    assert ((values == 0) == (cdist(points, known).min(1) >= 0.2)).all() and values.min() < 0
+    seen = [each if power else np.log10(1 + 99 * each) / 2 for each in (points, known)]
+    assert ((values == 0) == (cdist(*seen).min(1) >= 0.2)).all() and values.min() < 0
     assert_allclose(gradient, central_differences(spacing.values, points), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(("variables", "designs"), [(2, 5), (8, 8), (16, 12)])
+def test_stage_one_gets_a_design_for_each_variable_between_its_two_caps(variables, designs):
+    names = [f"x{j}" for j in range(variables)]
+    budget = max(int(1.5 * (variables + 1)), 5) + 36
+    optimizer = Optimizer(
+        dict.fromkeys(names, (0, 1)), BOTH, budget=budget, method=build(kappa=1e-300), seed=0
+    )
+    while not (trial := optimizer.ask()).switch_reason:
+        x = np.array(list(trial.point.values()))
+        optimizer.tell(trial, {"f1": np.sin(9 * x).sum(), "f2": np.cos(7 * x).sum()})
+    assert [trial.stage for trial in optimizer.trials].count("converge") == designs
 
 
 def test_the_search_does_not_creep_over_ripples_early_on():
