@@ -163,6 +163,8 @@ class Tally:
             among = among if tally.count == self.count else f"the last {tally.count} of {among}"
         role = f"the {reduce} of {among}"
         extent = f"lines {self.first[0].line} to {final.line}" if final.line else ""
+        if final.line and self.first[0].line == final.line:
+            extent = f"line {final.line}"
         if best := tally._best:
             account = _with_line(self._where, best, f"{role} on {extent}" if extent else role)
             return Finding(abs(best.value) if reduce == "absmax" else best.value, account)

@@ -39,7 +39,7 @@ class Refinements:
 
     # Both go only as far as the model has been found wrong, and down to a share where it has not.
     wrong: float = 0.2  # a left-out miss, in usual shortfalls, that calls for all of the exploring
-    least_need: float = 0.3
+    least_need: float = 0.6  # with less, a smooth front of several pieces is left with some unfound
 
     # 5. Spacing. Beside a known design a tiny gain is certain, and a search would creep after such
     # gains over every ripple. The spacing falls to zero with the budget, and on a smooth problem.
