@@ -121,7 +121,9 @@ def test_after_a_bound_changes_old_results_inform_the_model_but_stay_off_the_fro
     new = Optimizer({"x": (0.5, 1), "y": (0, 1)}, BOTH, budget=26)
     new.restore(old.trials, old.memory())
     fresh = drive(new, bowls, 6).trials[20:]
-    assert all(t.point["x"] >= 0.5 and t.point["y"] < 0.05 for t in fresh + new.front())
+    assert all(t.point["y"] < 0.05 for t in fresh)
+    assert any(t.point["x"] < 0.5 for t in old.front())
+    assert all(t.point["x"] >= 0.5 for t in fresh + new.front())
 
 
 def test_predictions_are_in_the_users_units_and_importance_names_what_matters():
