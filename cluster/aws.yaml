@@ -31,7 +31,6 @@ available_node_types:
 file_mounts:
   ~/.ctd/source/cluster: cluster
   ~/.ctd/source/ctd: ctd
-  ~/.ctd/source/ctd_names: ctd_names
   ~/.ctd/source/evaluators: evaluators
   ~/.ctd/source/orchestrator: orchestrator
   ~/.ctd/source/README.md: README.md

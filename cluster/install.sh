@@ -20,7 +20,7 @@ find_python() {
 }
 
 in_source() {
-    (cd "$source" && "$@" ctd ctd_names evaluators orchestrator README.md constraints.txt pyproject.toml)
+    (cd "$source" && "$@" ctd evaluators orchestrator README.md constraints.txt pyproject.toml)
 }
 
 # Nodes that share a home take turns, and all but the first find nothing to do.

@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from ctd import compat
+from ctd._names import moved
+from ctd._names.lazy import on_first_use
 from ctd.errors import PredictionWarning, SpaceExhausted, SpecError
 from ctd.methods.table import DEFAULT_METHOD
-from ctd_names import moved
-from ctd_names.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ctd.analysis.predictions import Estimate

@@ -1,4 +1,4 @@
-"""Import paths and names of earlier releases, for `ctd_names.moved`. Nothing here uses them."""
+"""Import paths and names of earlier releases, for `ctd._names.moved`. Nothing here uses them."""
 
 from importlib import import_module
 from operator import attrgetter
@@ -41,6 +41,7 @@ MODULES: dict[str, str | tuple[str, ...]] = {
     f"ctd.{old}": tuple(f"ctd.{home}" for home in homes) for old, homes in _MOVED.items()
 }
 MODULES |= {
+    "ctd_names": "ctd._names",
     "ctd.data.records": "ctd.data.store",
     "ctd.methods.stages.pieces": "ctd.methods.stages.named",
     "ctd.problem.limits": "ctd.problem.sizes",
@@ -66,7 +67,7 @@ NAMES = {
     "ctd.methods.scoring:Scoring": "ctd.methods.context:Scoring",
     "ctd.methods.stages.named:ending": "ctd.methods.stages.named:named_switch",
     "ctd.methods.stages.named:first_stage": "ctd.methods.stages.named:named_stage",
-    "ctd.problem.checks:did_you_mean": "ctd_names.spelling:did_you_mean",
+    "ctd.problem.checks:did_you_mean": "ctd._names.spelling:did_you_mean",
     "ctd.surrogate.composed.propagation:Deciding": "ctd.surrogate.composed.propagation:Governing",
     "ctd.surrogate.composed.propagation:Push": "ctd.surrogate.composed.propagation:Propagation",
     "ctd.surrogate.composed.propagation:Pushed": "ctd.surrogate.composed.propagation:Propagated",

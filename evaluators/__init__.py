@@ -1,6 +1,6 @@
 """Turns a point into numbers, by a Python function, a command, a table or a built-in problem."""
 
-from ctd_names import moved
+from ctd._names import moved
 from evaluators import compat
 from evaluators.outcome import Evaluator, Outcome, Point, Value
 

@@ -1,4 +1,4 @@
-"""Import paths and names of earlier releases, for `ctd_names.moved`. Nothing here uses them."""
+"""Import paths and names of earlier releases, for `ctd._names.moved`. Nothing here uses them."""
 
 MODULES: dict[str, str | tuple[str, ...]] = {
     "evaluators.diagnosis": "evaluators.attempt.diagnosis",
@@ -10,7 +10,7 @@ MODULES: dict[str, str | tuple[str, ...]] = {
     "evaluators.versions": "evaluators.files",
     "evaluators.workspace": ("evaluators.attempt.outputs",),
     "evaluators.outputs": "evaluators.readers",
-    "evaluators.spelling": "ctd_names.spelling",
+    "evaluators.spelling": "ctd._names.spelling",
 }
 NAMES: dict[str, str] = {
     "evaluators.readers.tables.header:Wish": "evaluators.readers.tables.header:ColumnSpec",

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ctd_names.spelling import did_you_mean
+from ctd._names.spelling import did_you_mean
 from evaluators.attempt.folder import AttemptFolder
 from evaluators.config import EvaluatorConfig
 from evaluators.files import file_digest

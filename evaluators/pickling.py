@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-_OUR_PACKAGES = ("ctd", "ctd_names", "evaluators", "orchestrator")
+_OUR_PACKAGES = ("ctd", "evaluators", "orchestrator")
 
 
 @dataclass(frozen=True)

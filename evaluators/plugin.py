@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ctd_names.plugins import PluginError, PluginKind, load, trace
+from ctd._names.plugins import PluginError, PluginKind, load, trace
 from evaluators.config import EvaluatorConfig
 from evaluators.outcome import Evaluator, Failure, Outcome, Point
 from evaluators.pickling import Pickled

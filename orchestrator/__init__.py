@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ctd_names import moved
-from ctd_names.lazy import on_first_use
+from ctd._names import moved
+from ctd._names.lazy import on_first_use
 from orchestrator import compat
 
 if TYPE_CHECKING:

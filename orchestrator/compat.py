@@ -1,4 +1,4 @@
-"""Import paths and names of earlier releases, for `ctd_names.moved`. Nothing here uses them."""
+"""Import paths and names of earlier releases, for `ctd._names.moved`. Nothing here uses them."""
 
 MODULES: dict[str, str | tuple[str, ...]] = {
     "orchestrator.executors.ray.stations": "orchestrator.executors.ray.backends",
@@ -29,7 +29,7 @@ MODULES: dict[str, str | tuple[str, ...]] = {
     "orchestrator.study.command": "orchestrator.study.simulator.programs",
     "orchestrator.study.fitting": "orchestrator.study.designs",
     "orchestrator.study.formulas": "orchestrator.study.simulator.templates",
-    "orchestrator.study.importing": ("orchestrator.study.user_code", "ctd_names.plugins"),
+    "orchestrator.study.importing": ("orchestrator.study.user_code", "ctd._names.plugins"),
     "orchestrator.study.models": "orchestrator.study.simulator.stand_ins",
     "orchestrator.study.outputs": "orchestrator.study.simulator.outputs",
     "orchestrator.study.own_code": ("orchestrator.study.user_code",),

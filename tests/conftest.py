@@ -38,7 +38,7 @@ SLOW = (
 
 # What `--quick` runs: the tests that start no Ray, server, browser, solver or long search.
 QUICK = """
-    ctd_names
+    ctd/names
     ctd/acquisition ctd/data ctd/problem ctd/surrogate/test_warp.py ctd/methods/test_pieces.py
     ctd/test_optimizer.py ctd/test_released.py
     evaluators/readers evaluators/schedulers/test_listings.py evaluators/test_command.py

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SHIPPED = ("ctd", "ctd_names", "evaluators", "orchestrator", "pyproject.toml", "README.md")
+SHIPPED = ("ctd", "evaluators", "orchestrator", "pyproject.toml", "README.md")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check")
 
 

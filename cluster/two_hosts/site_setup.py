@@ -13,7 +13,7 @@ from hosts import BYTECODE, DEPENDENCIES, HOME, PROJECT, SHARED, USER, Command, 
 CLONE = "ctd-orchestrator"
 
 _PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
-_SOURCES = ("cluster", "ctd", "ctd_names", "evaluators", "orchestrator")
+_SOURCES = ("cluster", "ctd", "evaluators", "orchestrator")
 _FILES = ("README.md", "constraints.txt", "pyproject.toml", "ray_cluster.yaml")
 _GATE = """\
 import os, time

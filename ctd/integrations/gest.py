@@ -15,13 +15,13 @@ from gest_api import vocs as standard
 from gest_api.generator import Generator
 from pydantic import BaseModel, ConfigDict, PrivateAttr, model_serializer
 
+from ctd._names.spelling import suggestion
 from ctd.data.plain import plain
 from ctd.data.trial import Trial
 from ctd.errors import SpaceExhausted, SpecError
 from ctd.integrations import matching
 from ctd.optimizer import Optimizer
 from ctd.problem.checks import finite, is_blank
-from ctd_names.spelling import suggestion
 
 
 class CTDGenerator(BaseModel, Generator):

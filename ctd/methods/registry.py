@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ctd._names.plugins import PluginError, is_reference
 from ctd.errors import SpecError
 from ctd.methods.framework import ConvergeThenDiversify
 from ctd.methods.protocol import Method, ModelFree, Modelled
@@ -11,7 +12,6 @@ from ctd.methods.stages.switches import SmallImprovement
 from ctd.methods.table import DEFAULT_METHOD, METHODS, find_method, method_names
 from ctd.problem import checks
 from ctd.surrogate.choice import ModelChoice
-from ctd_names.plugins import PluginError, is_reference
 
 MethodChoice = str | Mapping[str, Any] | Method | Callable[[], Method]
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ctd_names.plugins import PluginKind
+from ctd._names.plugins import PluginKind
 
 DEFAULT_METHOD = "ctd-plus"
 

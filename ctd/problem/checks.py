@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import cast
 
+from ctd._names.spelling import suggestion
 from ctd.errors import SpecError, Where
-from ctd_names.spelling import suggestion
 
 
 def only_keys(form: Mapping[str, object], known: Collection[str], path: Where) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ctd._names.spelling import suggestion
 from ctd.arrays import Array
 from ctd.errors import SpecError
 from ctd.problem import checks
@@ -12,7 +13,6 @@ from ctd.problem.forms import plain_value
 from ctd.problem.scope import Scope, in_order
 from ctd.problem.space import Conditional, Space
 from ctd.problem.variables import Choice, Fidelity, Value, Variable
-from ctd_names.spelling import suggestion
 
 
 def parse_defaults(forms: Mapping[str, Any], scope: Scope) -> dict[str, Value]:

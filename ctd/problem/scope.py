@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ctd._names.spelling import suggestion
 from ctd.errors import SpecError, Where
 from ctd.problem import checks
 from ctd.problem.expressions import Condition, Node, parse_formula
 from ctd.problem.expressions.arithmetic import value
 from ctd.problem.expressions.tree import COMPARISONS, LOGIC, constant, name
 from ctd.problem.variables import Choice, Continuous, Variable
-from ctd_names.spelling import suggestion
 
 _KEEP_WHOLE = ("+", "-", "*", "%", "negative", "abs", "min", "max")
 _MAKE_WHOLE = ("floor", "ceil", *COMPARISONS, *LOGIC)

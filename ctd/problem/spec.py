@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ctd._names.spelling import did_you_mean, suggestion
 from ctd.arrays import Array
 from ctd.errors import SpecError, Where
 from ctd.problem import checks
@@ -24,7 +25,6 @@ from ctd.problem.scope import Scope
 from ctd.problem.space import Space
 from ctd.problem.structure import Structure, structure_of
 from ctd.problem.variables import Choice, Value
-from ctd_names.spelling import did_you_mean, suggestion
 
 __all__ = ["Objective", "Spec"]
 

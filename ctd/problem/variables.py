@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ctd._names.spelling import suggestion
 from ctd.arrays import Array
 from ctd.problem.checks import finite
-from ctd_names.spelling import suggestion
 
 Value = float | int | str | bool
 

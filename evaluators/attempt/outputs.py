@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from ctd_names.spelling import did_you_mean
+from ctd._names.spelling import did_you_mean
 from evaluators.attempt.logs import log_name
 from evaluators.outcome import Failure
 from evaluators.readers.places import SeveralFiles, is_stream

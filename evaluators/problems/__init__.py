@@ -5,7 +5,7 @@ import math
 import re
 from dataclasses import replace
 
-from ctd_names.spelling import nearest
+from ctd._names.spelling import nearest
 from evaluators.problems import engineering, extended
 from evaluators.problems.dtlz import c2_dtlz2, dtlz
 from evaluators.problems.problem import Problem, ProblemEvaluator

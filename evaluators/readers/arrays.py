@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from ctd_names.spelling import suggestion
+from ctd._names.spelling import suggestion
 from evaluators.outcome import Failure
 from evaluators.readers.places import Finding
 from evaluators.readers.selection import Selection, Tally

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from ctd_names.plugins import PluginKind, load, trace
+from ctd._names.plugins import PluginKind, load, trace
 from evaluators.outcome import Failure
 from evaluators.pickling import Pickled
 from evaluators.readers.places import ExaminedPlace, Finding, Locate, Pick, located

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ctd_names.spelling import nearest
+from ctd._names.spelling import nearest
 from evaluators.outcome import Failure, Value
 
 # Extra outputs go into every line of the journal and every row of the tables.

@@ -6,7 +6,7 @@ Whoever writes a scheduler imports what it needs from here.
 from collections.abc import Mapping
 from typing import Any
 
-from ctd_names.plugins import PluginError, PluginKind, trace
+from ctd._names.plugins import PluginError, PluginKind, trace
 from evaluators.schedulers.custom import CustomScheduler
 from evaluators.schedulers.scheduler import Listed, Needs, Scheduler, SchedulerError, Submission
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from ctd_names.spelling import nearest
+from ctd._names.spelling import nearest
 from evaluators.readers.encoding import codec_of
 from evaluators.templates.fields import LONGEST_NUMBER, field, spelling
 from evaluators.templates.source import Delimiters, is_binary, jinja_source

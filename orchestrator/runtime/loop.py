@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
-from ctd_names.plugins import trace
+from ctd._names.plugins import trace
 from evaluators import Outcome
 from orchestrator.journal import Unfinished, events
 from orchestrator.journal.file import plain

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterable
 from pathlib import Path
 
-from ctd_names.plugins import PluginError
+from ctd._names.plugins import PluginError
 from evaluators.schedulers import scheduler_from
 from evaluators.schedulers.queue import cancel_jobs
 from evaluators.schedulers.scheduler import SchedulerError

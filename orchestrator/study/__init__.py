@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ctd_names.lazy import on_first_use
+from ctd._names.lazy import on_first_use
 
 if TYPE_CHECKING:
     from orchestrator.study.data import ImportedRow

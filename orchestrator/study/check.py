@@ -18,8 +18,8 @@ import cloudpickle
 import numpy as np
 
 from ctd import SpaceExhausted
+from ctd._names.plugins import trace
 from ctd.problem.digits import short_design
-from ctd_names.plugins import trace
 from evaluators import Evaluator, Outcome, Point, Value
 from evaluators.attempt.logs import is_cut
 from evaluators.command import EXPLANATIONS, SO_FAR, CommandEvaluator

@@ -1,6 +1,6 @@
 """Mistakes in a study, and in the files that it names."""
 
-from ctd_names.spelling import did_you_mean, nearest
+from ctd._names.spelling import did_you_mean, nearest
 from evaluators.readers.text import printable
 from orchestrator.errors import Refused
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import ctd
-from ctd_names.plugins import trace
+from ctd._names.plugins import trace
 from evaluators import Evaluator, Point
 from evaluators.files import file_digest
 from evaluators.pickling import Pickled, pack

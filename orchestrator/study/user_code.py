@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import ctd
-from ctd_names import plugins
+from ctd._names import plugins
 from orchestrator.study import files, version
 from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.study.errors import Mistake, Where

@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
+from ctd._names.spelling import suggestion
 from ctd.problem.expressions.arithmetic import FUNCTIONS
 from ctd.problem.expressions.tree import COMPARISONS, LOGIC, MAX_DEPTH, Node, apply, constant, name
-from ctd_names.spelling import suggestion
 
 MAX_LENGTH = 5000
 FLAG_LEVEL = 0.5  # an output that stands alone as a condition holds from here up

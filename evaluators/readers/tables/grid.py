@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ctd_names.spelling import did_you_mean
+from ctd._names.spelling import did_you_mean
 from evaluators.readers.encoding import decode
 
 MAX_BYTES = 50_000_000  # of a text file, or of a workbook when unpacked

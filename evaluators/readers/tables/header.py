@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from ctd_names.spelling import nearest
+from ctd._names.spelling import nearest
 from evaluators.readers.encoding import composed, is_undecoded, readings
 from evaluators.readers.tables.grid import Cell, Grid, TableError
 from evaluators.readers.values import quote

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ctd_names.spelling import did_you_mean
+from ctd._names.spelling import did_you_mean
 from evaluators.readers.tables.grid import Cell, Grid, TableError
 from evaluators.readers.tables.header import ColumnSpec, Header, headers_in, match_columns
 from evaluators.readers.tables.numbers import MARKS, read_number

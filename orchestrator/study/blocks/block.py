@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
-from ctd_names.spelling import nearest
+from ctd._names.spelling import nearest
 from evaluators.readers.values import quote
 from orchestrator.study.errors import Mistake, Where
 

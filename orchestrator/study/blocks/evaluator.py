@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
 
-from ctd_names.plugins import is_reference
+from ctd._names.plugins import is_reference
 from evaluators import Value
 from evaluators.config import KEEP_LIMIT
 from evaluators.plugin import EVALUATORS

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ctd_names.plugins import PluginError
+from ctd._names.plugins import PluginError
 from evaluators.function import FunctionEvaluator
 from evaluators.pickling import Pickled, pack
 from evaluators.plugin import EVALUATORS, PluginEvaluator

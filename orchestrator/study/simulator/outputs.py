@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ctd_names.plugins import PluginError
+from ctd._names.plugins import PluginError
 from evaluators.files import digest
 from evaluators.outcome import Failure
 from evaluators.pickling import Pickled, pack

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ctd_names.plugins import PluginError, is_reference
-from ctd_names.spelling import did_you_mean
+from ctd._names.plugins import PluginError, is_reference
+from ctd._names.spelling import did_you_mean
 from evaluators.pickling import Packed, pack
 from evaluators.schedulers import SCHEDULERS, scheduler_from
 from evaluators.schedulers.queue import Batch

@@ -7,7 +7,6 @@ from importlib import metadata
 from pathlib import Path
 
 import ctd
-import ctd_names
 from evaluators.pickling import pack
 from orchestrator.offline import keep_mlflow_offline
 from orchestrator.views.scoreboard import Scoreboard
@@ -34,13 +33,12 @@ def save_model(board: Scoreboard, folder: Path, *, check: bool = True) -> None:
         data = Path(scratch, "results.json")
         data.write_text(json.dumps({"state": state, "own_model": own}))
         ignored = shutil.ignore_patterns("__pycache__")
-        sources = (Path(package.__path__[0]) for package in (ctd, ctd_names))
-        copies = [shutil.copytree(it, Path(scratch, it.name), ignore=ignored) for it in sources]
+        code = shutil.copytree(ctd.__path__[0], Path(scratch, "ctd"), ignore=ignored)
         mlflow.pyfunc.save_model(
             str(folder),
             loader_module="ctd.integrations.pyfunc",
             data_path=str(data),
-            code_paths=[*map(str, copies)],
+            code_paths=[str(code)],
             pip_requirements=[f"{it}=={metadata.version(it).partition('+')[0]}" for it in packages],
             metadata={"study": board.name, "variables": list(board.spec.variable_names)},
         )

@@ -7,7 +7,7 @@ import warnings
 
 import pytest
 
-from ctd_names import moved
+from ctd._names import moved
 
 SOURCES = {
     "__init__.py": "",

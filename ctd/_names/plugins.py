@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, TypeGuard
 
-from ctd_names.spelling import did_you_mean, suggestion
+from ctd._names.spelling import did_you_mean, suggestion
 
 Folder = str | os.PathLike[str]
 
-_OUR_PACKAGES = ("ctd", "ctd_names", "evaluators", "orchestrator", "importlib")
+_OUR_PACKAGES = ("ctd", "evaluators", "orchestrator", "importlib")
 # For a module and a folder: what was imported, and a digest of each of the user's files in it.
 _IMPORTED: dict[tuple[str, str], tuple[ModuleType, dict[str, bytes | None]]] = {}
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from ctd_names.plugins import PluginError, PluginKind, load
+from ctd._names.plugins import PluginError, PluginKind, load
 
 KIND = PluginKind("shop.tools", {"root": "math:sqrt"})
 
