@@ -15,6 +15,7 @@ from typing import Any
 from evaluators.attempt.diagnosis import matching_line
 from evaluators.attempt.folder import AttemptFolder
 from evaluators.attempt.watch import StopRule, Watch
+from evaluators.attempt.watcher import Stopped, Watcher
 from evaluators.config import Criteria, EvaluatorConfig, Step, fill
 from evaluators.outcome import Failure, Outcome, Point, Value
 from evaluators.process.setup import check_setup, with_setup
@@ -25,7 +26,6 @@ from evaluators.spool.progress import Progress
 
 EXPLANATIONS = "outputs-found.json"
 SO_FAR = "outputs-so-far.json"  # the seconds and the values of each look, thinned if they are many
-_MOST_LOOKS = 400
 
 
 def search_path(env: Mapping[str, str]) -> str:
@@ -91,7 +91,7 @@ class CommandEvaluator:
                 reader = (
                     self.outputs.at(home) if isinstance(self.outputs, Sources) else self.outputs
                 )
-                watcher = _Watcher(self.stop, point, Watch(reader, attempt.files), progress)
+                watcher = Watcher(self.stop, point, Watch(reader, attempt.files), progress)
                 sequence = _Sequence(attempt, self.config, home, values, env, cancel, watcher)
                 return self._outcome(sequence, reader, tree)
             except (Failure, OSError) as failure:
@@ -106,13 +106,15 @@ class CommandEvaluator:
             try:
                 for at, step in enumerate(self.steps):
                     if at:
-                        watcher.look(running=False)
+                        watcher.look_between_steps(sequence.check)
                     # A tree runs one program. The first also owns the folder, so it stays open.
                     with ExitStack() as stack:
                         sequence.run(
                             step, stack.enter_context(closing(ProcessTree())) if at else first
                         )
+                watcher.rest()
             finally:
+                watcher.close()
                 if self.stop:
                     attempt.note(SO_FAR, json.dumps(watcher.looks).encode())
             sequence.require(self.fail_unless, self.steps)
@@ -123,38 +125,11 @@ class CommandEvaluator:
                 return attempt.succeeded(reader.read(attempt.files.locate, wanted))
             warnings: list[str] = []
             return attempt.succeeded(reader.read(attempt.files.locate, wanted, warnings), warnings)
-        except _Stopped:
+        except Stopped:
             outputs: dict[str, Value] = {**watcher.watch.values}
             return replace(attempt.succeeded(outputs), partial=watcher.watch.bounds)
         except Failure as failure:
             raise sequence.excused(failure) from None
-
-
-class _Stopped(Exception):
-    """`stop_if` holds."""
-
-
-class _Watcher:
-    """Looks at an attempt's outputs when that is due, and raises `_Stopped` if the rule holds."""
-
-    def __init__(
-        self, rule: StopRule | None, point: Point, watch: Watch, progress: Progress
-    ) -> None:
-        self._rule, self._point, self.watch, self.progress = rule, point, watch, progress
-        self.looks: list[tuple[float, dict[str, float]]] = []
-        self._started = self._looked = time.monotonic()
-
-    def look(self, *, running: bool = True) -> None:
-        if not self._rule or (running and time.monotonic() - self._looked < self._rule.every):
-            return
-        self.watch.look(running=running)
-        self._looked, self.progress.values = time.monotonic(), (values := self.watch.values)
-        if values and (not self.looks or values != self.looks[-1][1]):
-            self.looks = self.looks[::2] if len(self.looks) >= _MOST_LOOKS else self.looks
-            self.progress.seconds = round(self._looked - self._started, 3)
-            self.looks.append((self.progress.seconds, values))
-        if self._rule.holds and self._rule.holds(self._point, values):
-            raise _Stopped
 
 
 @dataclass
@@ -167,7 +142,7 @@ class _Sequence:
     _values: Mapping[str, Any]
     _env: Mapping[str, str]
     _cancel: threading.Event
-    watcher: _Watcher
+    watcher: Watcher
     _started: float = field(default_factory=time.monotonic)
     _passed: list[Step] = field(default_factory=list)
     _commands: list[str] = field(default_factory=list)
@@ -189,6 +164,13 @@ class _Sequence:
             raise failure
         self._passed.append(step)
         self.require(step.fail_unless, [step])
+
+    def check(self) -> None:
+        """Raise `Failure` if the attempt has been cancelled, or has used up its time."""
+        if self._cancel.is_set():
+            raise Failure("cancelled", "the evaluation was stopped")
+        if (limit := self._config.timeout) and time.monotonic() - self._started > limit:
+            raise Failure("timeout", f"timed out after {limit:g} s, while its outputs were read")
 
     def require(self, criteria: Criteria, steps: Sequence[Step]) -> None:
         """Raise `Failure` unless each pattern is in a log of these steps, or in the files."""
@@ -240,8 +222,8 @@ class _Sequence:
     def _wait(self, step: Step, tree: ProcessTree) -> int | None:
         def look() -> None:
             try:
-                self.watcher.look()
-            except _Stopped:
+                self.watcher.poll()
+            except (Stopped, Failure):
                 if tree.is_running():  # one that has finished meanwhile counts as finished
                     tree.stop()
                     raise

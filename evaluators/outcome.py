@@ -112,6 +112,19 @@ class Failure(Exception):
         )
 
 
+class NotFinite(Failure):
+    """The failure of an output where something else stands in place of a number.
+
+    Args:
+        message: What went wrong.
+        found: What stands there.
+    """
+
+    def __init__(self, message: str, found: object) -> None:
+        super().__init__("output", message)
+        self.found = found
+
+
 class Evaluator(Protocol):
     """Anything that turns a design into outputs, one attempt at a time.
 

@@ -2,13 +2,16 @@
 
 import contextlib
 import copy
-import math
+import re
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from evaluators.attempt.outputs import OutputFiles
-from evaluators.outcome import Bound, Failure, Point
+from evaluators.outcome import Bound, Failure, NotFinite, Point
 from evaluators.readers import (
     JsonFile,
     JsonKey,
@@ -17,11 +20,11 @@ from evaluators.readers import (
     Reader,
     Sources,
     TableColumn,
-    Wanted,
 )
 from evaluators.readers.encoding import SAMPLE, Decoder
 from evaluators.readers.places import examined, is_stream, located
-from evaluators.readers.text import GZIP, OVERLAP
+from evaluators.readers.text import GZIP
+from evaluators.readers.values import MAX_EXTRAS, finite_output
 
 _BOUNDS: dict[str | None, Bound] = {
     "max": "lower",
@@ -29,6 +32,13 @@ _BOUNDS: dict[str | None, Bound] = {
     "count": "lower",
     "min": "upper",
 }
+# What solvers print once a number is out of range: NaN, -inf, 1.#QNAN, ******, 1e999.
+_DIVERGED = re.compile(
+    r"(?<![a-z])(?:[qs]?nanq?|inf(?:inity)?)(?![a-z])|1\.#[a-z]|\*\*|\d[ed]?\+?(?<=[ed+])[3-9]\d\d",
+    re.IGNORECASE,
+)
+_PREALLOCATED = (b"\x89HDF", b"CDF")
+_PIECE = 256 << 10  # bytes that are read before a look can be cut short
 _SEAM = 256  # bytes before the place reached, which tell a rewritten file from a longer one
 
 
@@ -51,6 +61,8 @@ class Watch:
     Attributes:
         values: The outputs at the latest look.
         bounds: What those of them that are not exact say of the final value.
+        diverged: For each output that has become a NaN, an infinity or stars, where that stands.
+        enough: Set it to cut a look short, which then changes none of the above.
     """
 
     def __init__(self, reader: Reader, files: OutputFiles) -> None:
@@ -61,33 +73,57 @@ class Watch:
         self._settled: dict[str, tuple[float, object]] = {}  # at the end of a step, with the stamp
         self.values: dict[str, float] = {}
         self.bounds: dict[str, Bound] = {}
+        self.diverged: dict[str, str] = {}
+        self.enough = threading.Event()
 
     def look(self, *, running: bool) -> None:
-        """Read what is there, while a step is `running` or once it has ended."""
-        values, bounds = {}, {}
-        for name, (value, file) in self._read(running).items():
-            if not (isinstance(value, int | float) and math.isfinite(value)):
+        """Read what is there, while a step is `running` or before the next one starts."""
+        values, diverged = {}, {}
+        for name, read in self._readings(running).items():
+            if self.enough.is_set():
+                return
+            try:
+                values[name] = finite_output(name, read())
+                if not running and name in self._places:
+                    self._settled[name] = values[name], self._stamp(self._places[name].file)
+            except NotFinite as failure:
+                if _DIVERGED.search(str(failure.found)) and not self._may_be_unwritten(name):
+                    diverged[name] = str(failure)
+            except (Failure, OSError):
                 continue
-            values[name], place, stamp = float(value), self._places.get(name), self._stamp(file)
-            if not running:
-                self._settled[name] = values[name], stamp
-            is_shared = file in ("stdout", "stderr")  # later steps print there too
-            was, then = self._settled.get(name, (None, None))
-            reduces = getattr(getattr(place, "selection", None), "reduce", None)
-            if was != value or (bool(reduces) if is_shared else then != stamp):
-                bounds[name] = _bound(place)
-        self.values, self.bounds = values, bounds
+        if not self.enough.is_set():
+            inexact = (name for name in values if not self._is_final(name, running))
+            self.bounds = {name: _bound(self._places.get(name)) for name in inexact}
+            self.values, self.diverged = values, diverged
 
-    def _read(self, running: bool) -> dict[str, tuple[object, str]]:
-        found: dict[str, tuple[object, str]] = {}
-        if isinstance(reader := self._reader, JsonFile):
-            with contextlib.suppress(Failure, OSError):
-                outputs = reader.read(self._files.locate, Wanted())
-                found = {name: (value, reader.file) for name, value in outputs.items()}
-        for name, place in self._places.items():
-            with contextlib.suppress(Failure, OSError):
-                found[name] = self._value(name, place, running), place.file
-        return found
+    def _is_final(self, name: str, running: bool) -> bool:
+        """Whether nothing that is still to run can change an output. Any step can write a file."""
+        place = self._places.get(name)
+        file = place.file if place else next(iter(self._reader.files))
+        if not is_stream(file):
+            return False
+        if step := file.partition(":")[2]:
+            return step in (self._files.steps[:-1] if running else self._files.steps)
+        selection = getattr(place, "selection", None)
+        is_early = isinstance(place, Pattern | TableColumn) and selection and selection.match
+        return bool(is_early) and not _is_replaced(place)
+
+    def _may_be_unwritten(self, name: str) -> bool:
+        """Whether its file is of a kind in which NaN also marks what is yet to be written."""
+        with contextlib.suppress(KeyError, Failure, OSError):
+            return _starts_with(self._paths(self._places[name])[-1], _PREALLOCATED)
+        return False
+
+    def _readings(self, running: bool) -> dict[str, Callable[[], object]]:
+        """For each output, the function that reads it."""
+        if not isinstance(reader := self._reader, JsonFile):
+            places = self._places.items()
+            return {name: partial(self._value, name, place, running) for name, place in places}
+        try:
+            found = reader.values(self._files.locate)
+        except (Failure, OSError):
+            return {}
+        return {name: partial(found.get, name) for name in islice(found, MAX_EXTRAS)}
 
     def _value(self, name: str, place: Place, running: bool) -> object:
         files, stamp = self._files, self._stamp(place.file)
@@ -97,7 +133,7 @@ class Watch:
         paths = self._paths(place)
         if isinstance(place, Pattern | TableColumn) and _is_text(paths[-1]):
             if name not in self._tails or not self._tails[name].continues(paths):
-                self._tails[name] = _Tail(place)
+                self._tails[name] = _Tail(place, self.enough)
             return self._tails[name].value(paths, running)
         # Nothing tells a half-written file of another kind from a whole one, but that it rests.
         if running and was != stamp and not (isinstance(place, JsonKey) and _is_text(paths[-1])):
@@ -130,8 +166,8 @@ class Watch:
 class _Tail:
     """Feeds a place what has been added to its files, which follow one another."""
 
-    def __init__(self, place: Pattern | TableColumn) -> None:
-        self._scan = place.scan(place.file)
+    def __init__(self, place: Pattern | TableColumn, enough: threading.Event) -> None:
+        self._scan, self._enough = place.scan(place.file), enough
         self._encoding = place.table.encoding if isinstance(place, TableColumn) else None
         self._paths: list[Path] = []
         self._decoder: Decoder | None = None
@@ -163,12 +199,14 @@ class _Tail:
         with path.open("rb") as file:
             end = file.seek(0, 2)
             file.seek(self._offset)
-            while self._offset < end and (data := file.read(OVERLAP)):
+            while self._offset < end and (data := file.read(_PIECE)):
                 self._decoder = self._decoder or Decoder(data, self._encoding)
                 self._offset += len(data)
                 self._start += data[: SAMPLE - len(self._start)]
                 self._seam = (self._seam + data[-_SEAM:])[-_SEAM:]
                 self._scan.feed(self._decoder.feed(data))
+                if self._enough.is_set():
+                    raise Failure("cancelled", "the look was cut short")
 
     def _rest(self) -> str:
         return self._decoder.unended if self._decoder else ""
@@ -176,15 +214,25 @@ class _Tail:
 
 def _bound(place: Place | None) -> Bound:
     """A running maximum can only rise, unless earlier values drop out of it."""
-    selection, table = getattr(place, "selection", None), getattr(place, "table", place)
-    is_replaced = getattr(getattr(table, "section", None), "which", None) == "last"
-    if selection is None or selection.last or is_replaced or getattr(table, "pick", None) == "last":
+    selection = getattr(place, "selection", None)
+    if selection is None or selection.last or _is_replaced(place):
         return "so far"
     # An array or a list is as likely to be the latest time step as the history so far.
     grows = isinstance(place, Pattern | TableColumn)
     return _BOUNDS.get(selection.reduce, "so far") if grows else "so far"
 
 
+def _is_replaced(place: Place | None) -> bool:
+    """Whether a later section or file takes the place of the one that is read now."""
+    table = getattr(place, "table", place)
+    which = getattr(getattr(table, "section", None), "which", None)
+    return "last" in (which, getattr(table, "pick", None))
+
+
 def _is_text(path: Path) -> bool:
+    return not _starts_with(path, (GZIP, b"PK", b"\x93NUM", b"MATL", *_PREALLOCATED))
+
+
+def _starts_with(path: Path, marks: tuple[bytes, ...]) -> bool:
     with path.open("rb") as file:
-        return not file.read(4).startswith((GZIP, b"PK", b"\x89HDF", b"\x93NUM", b"CDF", b"MATL"))
+        return file.read(4).startswith(marks)

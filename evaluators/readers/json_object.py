@@ -46,6 +46,10 @@ class JsonFile:
         where = "the last JSON object printed" if is_stream(self.file) else self.file
         return wanted.select(found, where)
 
+    def values(self, locate: Locate) -> dict[str, Any]:
+        """Whatever the object holds, by dotted names."""
+        return dict(flatten(_last_object(locate(self.file), self.file, ())))
+
     def explain(self, locate: Locate) -> dict[str, str]:
         try:
             names = [name for name, _ in flatten(_last_object(locate(self.file), self.file, ()))]

@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from evaluators.outcome import Failure
+from evaluators.outcome import Failure, NotFinite
 from evaluators.readers import last_line
 from evaluators.readers.encoding import legible
 from evaluators.readers.formats import binary_hint
@@ -107,7 +107,8 @@ class _Matches:
         for miss in filter(self._matters, self._misses):
             place = f"{self._where}, line {miss.line}"
             if miss.is_sure and not self._tally.chosen and miss.line > self._tally.first[0].line:
-                raise Failure("output", f"{place}: {miss.quoted} has no number where others do")
+                message = f"{place}: {miss.quoted} has no number where others do"
+                raise NotFinite(message, miss.quoted)
             self._warn("a line may be misread", f"{place}, {miss.quoted}, {miss.reason}.")
         return replace(found, warnings=tuple(self._warnings.values()))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from evaluators.outcome import Failure
+from evaluators.outcome import Failure, NotFinite
 from evaluators.readers.places import Finding
 from evaluators.readers.text import shown
 from evaluators.readers.values import quote
@@ -200,7 +200,7 @@ def finite(hit: Hit, where: str) -> Hit:
     """
     if not isinstance(hit.value, float):
         message = f"{_origin(where, hit)}: {quote(hit.value)} is not a finite number"
-        raise Failure("output", message)
+        raise NotFinite(message, hit.value)
     return hit
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ctd._names.spelling import nearest
-from evaluators.outcome import Failure, Value
+from evaluators.outcome import Failure, NotFinite, Value
 
 # Extra outputs go into every line of the journal and every row of the tables.
 MAX_EXTRAS = 500
@@ -96,7 +96,7 @@ def finite_output(name: str, value: Any, origin: str = "") -> float:
         return float(number)
     shown = value[0] if isinstance(value, list) and len(value) == 1 else value
     message = f"output {name!r} is {quote(shown)}, not a finite number"
-    raise Failure("output", f"{message} ({origin})" if origin else message)
+    raise NotFinite(f"{message} ({origin})" if origin else message, shown)
 
 
 def _number_or_blank(value: Any) -> Value:

@@ -290,7 +290,10 @@ class Loop:
             self._remarks.on_success(end.id, outcome)
             self._judge(outputs, end)
             return
-        bounds = dict(outcome.partial) or None
+        unusable = self._optimizer.spec.missing(outputs)
+        given = plain(outputs).items()
+        outputs = {name: it for name, it in given if it is not None and name not in unusable}
+        bounds = {name: it for name, it in outcome.partial.items() if name in outputs} or None
         self._finish(end, status="stopped", outputs=outputs, bounds=bounds)
         self._optimizer.tell(end.id, outputs, partial=True, bounds=bounds)
 

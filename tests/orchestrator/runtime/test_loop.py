@@ -180,3 +180,12 @@ def test_a_model_that_cannot_be_fitted_gives_a_point_marked_in_journal_and_log(m
 def test_the_optimisers_notes_reach_the_history():
     history = Script(lambda point, call: {"f1": point["x"], "f2": 5.0}).run(method="ctd", budget=12)
     assert any("trade-off" in note for note in history.notes)
+
+
+@pytest.mark.parametrize("value", [math.nan, -math.inf, np.float32("nan"), None, "***"])
+def test_what_is_no_number_in_a_partial_outcome_is_missing(value):
+    stopped = Outcome({"f1": 1.0, "f2": value}, partial={"f2": "lower", "unknown": "upper"})
+    history = Script(lambda point, call: stopped if call == 1 else None).run(budget=3)
+    trial = history.rows[0].trial
+    assert (trial.status, trial.outputs, trial.bounds) == ("stopped", {"f1": 1.0}, None)
+    assert (history.state, history.spent) == ("finished", 3)
