@@ -17,18 +17,42 @@ from evaluators.readers.encoding import decode
 MAX_BYTES = 50_000_000  # of a text file, or of a workbook when unpacked
 MAX_CELLS = 5_000_000
 
-Cell = str | float | int | bool
-Line = tuple[int, list[Cell]]
-
 SEPARATORS = (",", ";", "\t", "|", " ")
 _DEBRIS = re.compile(r"[\x00\x1a\u200b]")
 _END = "\x1a"  # no line holds it, as it is debris
 WORKBOOK = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
+# How a writer that cannot calculate asks the spreadsheet to, or tells it not to.
+_NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
 
 
 class TableError(Exception):
     """The message names the file and, where there is one, the line."""
+
+
+@dataclass(frozen=True)
+class Uncalculated:
+    """A workbook's formula that has no result. It does no harm until its number is asked for."""
+
+    place: str  # the file and the cell
+
+    def __str__(self) -> str:
+        return "=?"
+
+    def __float__(self) -> float:
+        raise self.error()
+
+    def error(self) -> TableError:
+        """The refusal to read it."""
+        return TableError(
+            f"{self.place} is a formula that was never calculated; recalculate and save the "
+            "workbook in a spreadsheet program, or write the value in its place"
+        )
+
+
+Cell = str | float | int | bool | Uncalculated
+Line = tuple[int, list[Cell]]
 
 
 @dataclass(frozen=True)
@@ -113,10 +137,8 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
     import openpyxl
 
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).filelist)
-            > MAX_BYTES
-        ):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(part.file_size for part in archive.filelist) > MAX_BYTES:
             raise TableError(f"{name} is larger than {MAX_BYTES // 10**6} MB when unpacked")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that it cannot keep
@@ -124,10 +146,18 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             if wanted is not None and wanted not in sheets:
                 raise TableError(f"{name} has no sheet {wanted!r}{did_you_mean(wanted, sheets)}")
-            return [
-                _sheet(sheet, f"{name}[{title}]" if len(sheets) > 1 else name)
+            grids = {
+                title: _sheet(sheet, f"{name}[{title}]" if len(sheets) > 1 else name)
                 for title, sheet in sheets.items()
                 if wanted in (None, title)
+            }
+            if not _mentions(archive, _FORMULA):
+                return [*grids.values()]
+            formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+            blanks = (None, 0) if _mentions(archive, _NOT_CALCULATED) else (None,)
+            return [
+                _marked(grid, _uncalculated(sheets[title], formulas[title], blanks))
+                for title, grid in grids.items()
             ]
     except TableError:
         raise
@@ -144,6 +174,40 @@ def _sheet(sheet: Any, name: str) -> Grid:
         if any(value is not None and str(value).strip() for value in row):
             lines.append((number, list(map(_cell, row))))
     return Grid(name, lines)
+
+
+def _mentions(archive: zipfile.ZipFile, sign: re.Pattern[bytes]) -> bool:
+    parts = (name for name in archive.namelist() if name.endswith(".xml"))
+    return any(sign.search(archive.read(name)) for name in parts)
+
+
+def _uncalculated(values: Any, formulas: Any, blanks: tuple[Any, ...]) -> Iterator[tuple[int, int]]:
+    """The row and the column, from 1, of each formula whose stored result is among `blanks`.
+
+    openpyxl stores none, and XlsxWriter a zero. A formula whose result is empty text has its type.
+    """
+    from openpyxl.utils import range_boundaries
+
+    formulas.reset_dimensions()
+    for results, cells in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        for result, cell in zip(results, cells, strict=True):
+            if cell.data_type == "f" and result.value in blanks and result.data_type in ("n", "d"):
+                extent = getattr(cell.value, "ref", None) or cell.coordinate  # an array has one
+                left, top, right, bottom = range_boundaries(extent)
+                yield from itertools.product(range(top, bottom + 1), range(left, right + 1))
+
+
+def _marked(grid: Grid, uncalculated: Iterable[tuple[int, int]]) -> Grid:
+    from openpyxl.utils import get_column_letter
+
+    rows, room = dict(grid.lines), MAX_CELLS
+    for line, column in uncalculated:
+        row = rows.setdefault(line, [])
+        if (room := room - max(column - len(row), 1)) < 0:
+            raise TableError(f"{grid.name} has more than {MAX_CELLS:,} cells")
+        row += [""] * (column - len(row))
+        row[column - 1] = Uncalculated(f"{grid.name}, cell {get_column_letter(column)}{line},")
+    return Grid(grid.name, sorted(rows.items()))
 
 
 def _cell(value: Any) -> Cell:

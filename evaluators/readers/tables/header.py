@@ -1,5 +1,6 @@
 """Finds a table's header, under any titles, and the column of each variable and output."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +14,9 @@ from evaluators.readers.values import quote
 # How many rows of titles and export details may stand above the header.
 MAX_PREAMBLE = 100
 
-_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
+_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\))$")
+# What may be a unit with no brackets, as in T/K. After one letter, so may the end of T_K.
+_BARE_UNIT = re.compile(r"\s*[/,{<].+| in .+|(?<=^.)[ _]\S{1,4}")
 
 
 @dataclass(frozen=True)
@@ -109,32 +112,44 @@ def find_header(grids: Iterable[Grid], specs: list[ColumnSpec], name: str) -> He
 def match_columns(cells: list[Cell], specs: list[ColumnSpec]) -> dict[str, list[int]]:
     """For each name in `specs`, the cells that have its title.
 
-    Exact titles come first, so that `T` and `t` stay apart; then any case; then without a unit.
+    The exact letter case comes first, with or without a unit, so that `T` and `t [s]` stay apart.
+    A match in another case is in doubt beside a title such as `T/K`, so both are listed.
     """
     spellings = [[text.strip() for text in readings(str(cell))] for cell in cells]
     if spellings:  # NumPy writes its header as a comment
         spellings[0] += [text.lstrip("#% ") for text in spellings[0]]
     matches: dict[str, list[int]] = {}
-    for of_cell, of_title in ((str, composed), (folded, folded), (_without_unit, folded)):
+    for form, has_unit in itertools.product((composed, _spaced, folded), (False, True)):
+        if len(matches) == len(specs):
+            break
         taken = {at for found in matches.values() for at in found}
         index: dict[str, list[int]] = {}
         for at, texts in enumerate(spellings):
-            for text in {of_cell(text) for text in texts} if at not in taken else ():
+            forms = (form(_UNIT.sub("", text) if has_unit else text) for text in texts)
+            for text in set(forms) if at not in taken else ():
                 index.setdefault(text, []).append(at)
         for spec in (spec for spec in specs if spec.name not in matches):
-            titles = (of_title(title.strip()) for title in spec.titles)
+            titles = (form(title.strip()) for title in spec.titles)
             if title := next((title for title in titles if title in index), None):
                 matches[spec.name] = index.pop(title)
+                if form is folded:
+                    rivals = {at for at, texts in enumerate(spellings) if _may_be(texts, spec)}
+                    matches[spec.name] += sorted(rivals - taken - {*matches[spec.name]})
     return matches
 
 
 def folded(text: str) -> str:
     """The text in lower case, with one space for each run of spaces and underscores."""
-    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+    return _spaced(text).casefold()
 
 
-def _without_unit(text: str) -> str:
-    return folded(_UNIT.sub("", text))
+def _spaced(text: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text)).strip()
+
+
+def _may_be(texts: list[str], spec: ColumnSpec) -> bool:
+    pairs = itertools.product(texts, spec.titles)
+    return any(a.startswith(b) and _BARE_UNIT.fullmatch(a, len(b)) for a, b in pairs)
 
 
 def _no_column(spec: ColumnSpec, header: Header) -> str:

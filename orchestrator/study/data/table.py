@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from evaluators import Value
 from evaluators.readers.encoding import is_undecoded, readings
-from evaluators.readers.tables.grid import Cell, Grid, Line, TableError
+from evaluators.readers.tables.grid import Cell, Grid, Line, TableError, Uncalculated
 from evaluators.readers.tables.header import ColumnSpec, Header, find_header, folded, match_columns
 from evaluators.readers.tables.numbers import MARKS, decimal_mark, read_number
 from evaluators.readers.values import quote
@@ -89,6 +89,9 @@ def _data_lines(header: Header, wishes: list[ColumnSpec], reading: Reading) -> I
     numeric = [at for key, at in header.columns.items() if not _is_text(key, reading)]
     under_header = True
     for line, row in header.grid.lines[header.at + 1 :]:
+        for at in header.columns.values():
+            if at < len(row) and isinstance(cell := row[at], Uncalculated):
+                raise cell.error()
         cells = [row[at] for at in numeric if at < len(row)]
         has_numbers = any(_is_number(cell) for cell in cells)
         if _is_comment(row, header, reading):

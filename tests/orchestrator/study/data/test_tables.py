@@ -211,3 +211,19 @@ def test_a_table_can_stand_in_for_the_simulator_at_a_fixed_fidelity(tmp_path):
     outputs = evaluate(study.build_evaluator(), tmp_path, {"x": 0.4, "s": 1}).outputs
     assert outputs == pytest.approx({"f1": 1.16, "f2": 0.6}, abs=0.01)
     assert "a model of 16 rows" in study.warnings[-1]
+
+
+def test_the_exact_case_with_a_unit_wins_over_another_case(study):
+    text = "width,ribs,metal,MASS,mass [kg],load\n1.5,3,01,99,2.25,1200.5\n"
+    assert rows(study(text)) == ROWS[:1]
+    with pytest.raises(StudyError, match="columns 4 and 5 could both be 'mass'"):
+        study(text.replace("mass [kg]", "mass/kg"))
+
+
+@pytest.mark.parametrize(("at", "cell"), [(0, "A3"), (2, "C3"), (4, "E3")])
+def test_a_formula_that_was_never_calculated_is_refused_where_it_is_used(study, at, cell):
+    cells = [[*row, "=1+1"] for row in CELLS]
+    assert rows(study(workbook(results=cells))) == ROWS
+    cells[2][at] = "=A2*2"
+    with pytest.raises(StudyError, match=f"cell {cell}, is a formula that was never calculated"):
+        study(workbook(results=cells))
