@@ -12,6 +12,7 @@ from typing import Any
 from evaluators.files import file_digest, files_in
 from evaluators.outcome import Failure, Point
 from evaluators.process.mpi import mpi_environment
+from evaluators.process.setup import with_interpreter
 from evaluators.readers import Wanted
 from evaluators.templates import TemplateError, render, render_file
 from evaluators.templates.source import has_placeholders
@@ -163,7 +164,7 @@ class EvaluatorConfig:
         """What is added to the worker's environment, where Ray has already named the GPUs."""
         cpus = str(max(int(self.cpus), 1))
         values = self.values(point, source, seed, restarted)
-        return {
+        added = {
             **dict.fromkeys(THREAD_VARIABLES, cpus),
             **mpi_environment(self.tasks, int(cpus), os.environ),
             "CTD_CPUS": cpus,
@@ -175,6 +176,10 @@ class EvaluatorConfig:
             "PYTHONUNBUFFERED": "1",  # or a killed script's log would be empty
             **{name: fill(text, values, f"env {name}") for name, text in self.env.items()},
         }
+        if self.python:
+            path = added.get("PATH", os.environ.get("PATH", os.defpath))
+            added["PATH"] = with_interpreter(self.python, path)
+        return added
 
     def prepare(self, folder: Path, source: Path, values: Mapping[str, Any]) -> dict[str, bytes]:
         """Fill a new folder with copies of the files, and return the rendered templates."""

@@ -54,7 +54,8 @@ class FunctionEvaluator:
         progress: Progress | None = None,
     ) -> Outcome:
         """Run one attempt as `Evaluator.evaluate` does, in `durable` if that is given."""
-        if failed := self.load(point, source=source, seed=seed, cancel=cancel):
+        restarted = bool(durable and durable.restarted)
+        if failed := self.load(point, source=source, seed=seed, cancel=cancel, restarted=restarted):
             return failed
         host = self._host
         assert host is not None
@@ -68,7 +69,7 @@ class FunctionEvaluator:
                 n: d for n, d in host.edited.items() if n not in copied
             }
             attempt.show(progress or Progress())
-            env = self.config.environment(point, source, seed, attempt.restarted)
+            env = self.config.environment(point, source, seed, restarted)
             env = {
                 name: it for name, it in env.items() if host.env.get(name) != it
             }  # `setup`'s stay
@@ -87,21 +88,36 @@ class FunctionEvaluator:
                 shutil.rmtree(attempt.root, ignore_errors=True)
 
     def load(
-        self, point: Point, *, source: Path, seed: int, cancel: threading.Event
+        self,
+        point: Point,
+        *,
+        source: Path,
+        seed: int,
+        cancel: threading.Event,
+        restarted: bool = False,
     ) -> Outcome | None:
-        """Have the function imported and ready. Returns the failure, if there is one."""
-        if self._host and self._host.is_ready():
-            return None
-        self.close()
+        """Have the function imported and ready. Returns the failure, if there is one.
+
+        Another `env` gets another process, since `setup`, imports and libraries read theirs once.
+        """
         try:
+            env = self.config.environment(point, source, seed, restarted)
+            warm = self._host
+            if warm and warm.is_ready() and all(warm.env[it] == env[it] for it in self.config.env):
+                return None
+            self.close()
             host = _Host()
+        except Failure as failure:
+            return failure.outcome(0.0)
         except OSError as error:
             return Failure("setup", f"cannot prepare the evaluation: {error}").outcome(0.0)
         attempt = AttemptFolder(host.tree.scratch, self.config)
         host.edited = self.config.edited(source)
         try:
-            host.env = self.config.environment(point, source, seed)
-            host.start(attempt, self.config, self.config.locate(source))
+            host.env = env
+            # A pickle needs the interpreter that made it.
+            take_python = isinstance(self.target, str) and not self.config.python
+            host.start(attempt, self.config, self.config.locate(source), take_python=take_python)
             request = {"cwd": str(self.config.locate(source)), "root": str(source.absolute())}
             timeout = self.config.timeout and max(self.config.timeout, IMPORT_SECONDS)
             host.ask(attempt, request | self._describe(attempt), timeout, cancel)
@@ -147,14 +163,18 @@ class _Host:
             self._descriptor = theirs.fileno()
             self.tree = ProcessTree(inherit=[self._descriptor])
         self._attempts = 0
+        self._has_pool = False  # whose workers are still in an earlier attempt's folder
         self.edited: dict[str, str] = {}
         self.env: dict[str, str] = {}  # what has been added to its environment
         self.read: dict[str, str | None] = {}  # the user's data files, as they were when read
 
-    def start(self, attempt: AttemptFolder, config: EvaluatorConfig, home: Path) -> None:
+    def start(
+        self, attempt: AttemptFolder, config: EvaluatorConfig, home: Path, *, take_python: bool
+    ) -> None:
+        report = self.tree.scratch / "setup-failed"
         argv = [config.python or sys.executable, str(HOST), str(self._descriptor)]
         self.tree.start(
-            with_setup(argv, config.setup, home, attempt.root, self.tree.scratch / "setup-failed"),
+            with_setup(argv, config.setup, home, attempt.root, report, take_python=take_python),
             env=os.environ | self.env,
             cwd=attempt.root,
             stdout=attempt.stdout,
@@ -164,7 +184,7 @@ class _Host:
 
     def is_ready(self) -> bool:
         """Whether it can take a request. It may have died, or lost its folder to a /tmp cleaner."""
-        return self.tree.is_running() and self.tree.scratch.is_dir()
+        return not self._has_pool and self.tree.is_running() and self.tree.scratch.is_dir()
 
     def next_attempt(self, config: EvaluatorConfig, durable: DurableFolder | None) -> AttemptFolder:
         self._attempts += 1
@@ -188,6 +208,7 @@ class _Host:
         reply = json.loads((attempt.root / "reply.json").read_bytes())
         self.read |= {path: file_digest(Path(path)) for path in reply["read"]}
         self.read |= dict.fromkeys(reply["written"])
+        self._has_pool = reply.get("has_pool", False)
         if "error" in reply:
             hint = did_you_mean(*reply["misspelt"]) if "misspelt" in reply else ""
             raise Failure("exception", reply["error"] + hint)

@@ -182,6 +182,29 @@ def enter(folder: Path, request: dict[str, Any]) -> None:
     os.environ.update(request.get("env", {}))
 
 
+def end_pools() -> bool:
+    """End the workers that libraries keep between calls, and return whether all are gone.
+
+    They would keep this attempt's folder, environment and logs. joblib and the fork server of
+    `multiprocessing` start again when they are needed. A pool that the function holds does not.
+    """
+    if "multiprocessing" not in sys.modules:
+        return True
+    try:
+        loky = sys.modules.get("joblib.externals.loky.reusable_executor")
+        if loky and loky._executor:
+            loky._executor.shutdown(wait=True, kill_workers=True)
+        children = sys.modules["multiprocessing"].active_children()
+        server = getattr(sys.modules.get("multiprocessing.forkserver"), "_forkserver", None)
+        if server and server._forkserver_pid:
+            if children:  # it ends only after them
+                return False
+            server._stop()
+        return all("Manager" in child.name for child in children)  # a manager only holds data
+    except Exception:  # the names are private, and a new process serves as well
+        return False
+
+
 def main() -> None:
     """Answer requests until the channel ends."""
     channel, host = int(sys.argv.pop()), os.getpid()
@@ -197,6 +220,7 @@ def main() -> None:
         request = json.loads((folder / "request.json").read_bytes())
         enter(folder, request)
         reply: dict[str, Any] = {}
+        is_call = function is not None
         try:
             if function is None:
                 function = load(request)
@@ -209,6 +233,7 @@ def main() -> None:
         flush()
         if os.getpid() != host:  # the function forked, and its child came back here
             os._exit(0)
+        reply["has_pool"] = not end_pools() and is_call
         reply.update(read=sorted(opened.read), written=sorted(opened.written))
         opened.read.clear()
         (folder / "reply.json").write_text(json.dumps(reply))
