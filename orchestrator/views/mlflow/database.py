@@ -15,7 +15,8 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
 def _connect(path: Path, timeout: float) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode=rw", timeout, uri=True))
+    uri = f"{path.as_uri()}?mode=rw"
+    return contextlib.closing(sqlite3.connect(uri, timeout=timeout, uri=True))
 
 
 def is_locked(path: Path, timeout: float) -> bool:
