@@ -10,8 +10,19 @@ from evaluators.schedulers.scheduler import Listed, Submission, user_name
 from evaluators.templates import check, render
 
 _NUMBER = re.compile(r"\d+")
-# PBS prints `4711.server`, LSF `Job <4711> is submitted`, and Slurm `Submitted batch job 4711`.
-_USUAL_ID = r"(?<![\w.-])\d[\w.-]*(?<!\.)"
+_ID = r"(\d[\w.-]*(?<!\.))"
+# A site may print a banner with numbers of its own, so the surest forms are sought first.
+_USUAL_IDS = (
+    r"\bJob <(\d+)>(?= is submitted)",  # LSF
+    rf"(?:Submitted batch job|Your job|submitted to cluster) {_ID}",  # Slurm, Grid Engine, HTCondor
+    r"^\s*(\d+\.[a-z][\w.-]*)\s*$",  # PBS
+    r"^\s*(\d+)\s*$",
+    rf"\bjob[ _]?(?:id)?[\s:=#<]+{_ID}.*\b(?:submitted|queued)",
+    rf"(?:\b(?:submitted|queued)\b.*\bjob|\bjob[ _]?id)[\s:=#<]+{_ID}",
+    r"^\s*([a-z]\w*\d\w*)\s*\Z",  # Flux
+    rf"(?<![\w.-]){_ID}.*\s*\Z",  # the first number of the last line
+    r"\A\s*(\S+)\s*\Z",
+)
 
 
 @dataclass(frozen=True)
@@ -44,10 +55,11 @@ class CustomScheduler:
         return _filled(self.submit, values | limit, last="script")
 
     def job_id(self, printed: str) -> str | None:
-        if found := re.search(self.id_pattern or _USUAL_ID, printed, re.MULTILINE):
-            return found[1 if found.re.groups else 0]
-        words = printed.split()
-        return words[0] if len(words) == 1 and not self.id_pattern else None
+        if self.id_pattern:
+            found = re.search(self.id_pattern, printed, re.MULTILINE)
+            return found[1 if found.re.groups else 0] if found else None
+        matches = (re.findall(it, printed, re.MULTILINE | re.IGNORECASE) for it in _USUAL_IDS)
+        return next((ids[-1] for ids in matches if ids), None)
 
     def status_command(self) -> list[str]:
         return _filled(self.status, {})

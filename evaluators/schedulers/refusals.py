@@ -9,7 +9,9 @@ _PASSING = re.compile(
     r"(Max|Grp)Submit|max_u?_?jobs|jobs are allowed|maximum number of jobs|limit of jobs"
     r"|would exceed \S+( \S+)? per-\w+ limit(?! on resource)|pending job threshold"
     r"|temporarily|(try again|retry) (later|momentarily)|rate limit|submissions disabled|drain"
-    r"|timed out|unable to contact|cannot connect|commlib|standby mode|shutting down",
+    r"|timed out|unable to contact|cannot connect|commlib|standby mode|shutting down"
+    r"|queue (is |has been )?(not enabled|disabled|closed)|LSF is down|daemon not responding"
+    r"|connection refused|communication failure",
     re.IGNORECASE,
 )
 # Slurm ends every refusal by an account's limits with the first, whichever limit it names before.

@@ -108,6 +108,7 @@ class Study:
         self.folder, self.widths = simulator.folder, simulator.widths
         self.reference_point = stand_ins.reference_point(problem, spec)
         self.warnings = [*simulator.warnings, *designs.misfit_warnings(spec, self.widths), *notes]
+        self.warnings += scheduler.resource_warnings(jobs) if jobs else []
         self.warnings += [self._located(("variables", n), it) for n, it in spec.warnings.items()]
 
     def __getattr__(self, key: str) -> Any:

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from ctd._names.plugins import PluginError, is_reference
 from ctd._names.spelling import did_you_mean
 from evaluators.pickling import Packed, pack
 from evaluators.schedulers import SCHEDULERS, scheduler_from
+from evaluators.schedulers.custom import CustomScheduler
+from evaluators.schedulers.grid_engine import GridEngine
 from evaluators.schedulers.queue import Batch
 from evaluators.schedulers.scheduler import Needs, Submission
 from evaluators.templates import TemplateError
@@ -84,6 +87,29 @@ def check_programs(batch: Batch) -> None:
         if not shutil.which(program := command()[0]):
             message = f"{program!r} is not on the PATH. Start the run where jobs are submitted"
             raise Mistake(AT, message)
+
+
+def resource_warnings(batch: Batch) -> list[str]:
+    """A warning for each of the `resources` that the jobs would not ask the scheduler for."""
+    scheduler, needs = batch.scheduler, batch.needs
+    if isinstance(scheduler, GridEngine) and needs.gpus:
+        asks = any("gpu" in option.lower() for option in scheduler.options)
+        advice = "Grid Engine has no standard name for them: give the site's in `options`"
+        return [] if asks else [f"`resources` has gpus: {needs.gpus}, but {advice}."]
+    if not isinstance(scheduler, CustomScheduler):
+        return []
+
+    def command(**changes: Any) -> list[str]:
+        return _commands(replace(batch, needs=replace(needs, **changes)))["submit"]()
+
+    plain = Needs()
+    return [
+        f"`resources` has {name}: {count}, but the scheduler's `submit` does not use "
+        f"{{{{ {name} }}}}, so the jobs may get fewer."
+        for name in ("nodes", "tasks", "cpus", "gpus")
+        if (count := getattr(needs, name)) != getattr(plain, name)
+        and command(**{name: getattr(plain, name)}) == command() == command(**{name: 2 * count})
+    ]
 
 
 def mpi_warnings(block: EvaluatorBlock, commands: Iterable[Sequence[str]]) -> list[str]:

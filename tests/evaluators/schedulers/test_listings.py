@@ -49,13 +49,25 @@ def test_what_is_no_listing_is_not_read_as_an_empty_queue(printed):
         ("4711.pbs01.example\n", "4711.pbs01.example"),
         ("Job <4711> is submitted to queue <long2>.\n", "4711"),
         ("Submitted batch job 4711\n", "4711"),
-        ("1 job(s) submitted to cluster 4711.\n", "1"),  # which is what `id_pattern` is for
+        ("1 job(s) submitted to cluster 4711.\n", "4711"),
+        ('Your job 4711 ("ctd-7") has been submitted\n', "4711"),
+        ("[INFO] PJM 0000 pjsub Job 4711 submitted.\n", "4711"),
+        ("OAR_JOB_ID=4711\n", "4711"),
+        ("4711\n", "4711"),
         ("fAb3\n", "fAb3"),
         ("it is queued\n", None),
     ],
 )
 def test_the_id_is_found_in_what_other_schedulers_print(printed, job):
     assert OTHER.job_id(printed) == job
+    assert OTHER.job_id(f"Memory per job (MB): 2048\nDown on 2030-01-05\n\n{printed}") == job
+
+
+@pytest.mark.parametrize("line", ["Job <4711> is submitted to queue <q>.", "4711.pbs", "4711"])
+def test_a_notice_after_the_id_is_not_taken_for_it(line):
+    assert OTHER.job_id(f"{line}\nYou have 250 core hours left\n") == (
+        "4711" if "<" in line else line
+    )
 
 
 def test_a_job_is_matched_by_its_whole_id_or_name_and_by_nothing_else():
@@ -89,6 +101,10 @@ def test_a_wait_that_cannot_end_is_told_from_one_that_can(reason, phase):
         ("qsub: Maximum number of jobs already in queue", True),
         ("Batch job submission failed: System submissions disabled", True),
         ("Rate limit exceeded, retry momentarily", True),
+        ("qsub: Queue is not enabled", True),
+        ("long: Queue has been closed. Job not submitted.", True),
+        ("LSF is down. Please wait ...", True),
+        ("qsub: Unknown queue", False),
         ("Invalid account or account/partition combination specified", False),
     ],
 )

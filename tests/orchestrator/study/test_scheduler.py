@@ -65,3 +65,19 @@ def test_a_mistake_is_named_with_its_line(tmp_path, evaluator, words):
 def test_a_scheduler_needs_a_number_of_workers(tmp_path):
     with pytest.raises(StudyError, match="jobs to keep in flight"):
         study(tmp_path, "scheduler: slurm", workers="auto")
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "ignored"),
+    [
+        (f"{{{OWN}}}", ["tasks", "gpus"]),
+        ("{submit: [echo, '{{ tasks_per_node }}'], status: a, cancel: b}", ["gpus"]),
+        ("{submit: [echo, '{{ tasks }}', '{{ gpus > 0 }}'], status: a, cancel: b}", []),
+        ("{name: sge, parallel_environment: mpi}", ["gpus"]),
+        ("{name: sge, parallel_environment: mpi, options: [-l gpu=1]}", []),
+        ("slurm", []),
+    ],
+)
+def test_a_resource_that_no_job_asks_for_gets_a_warning(tmp_path, scheduler, ignored):
+    loaded = study(tmp_path, f"resources: {{tasks: 8, gpus: 1}}, scheduler: {scheduler}")
+    assert [warning.split()[2] for warning in loaded.warnings] == [f"{it}:" for it in ignored]
