@@ -9,6 +9,7 @@ import venv
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parents[1]
 SHIPPED = ("ctd", "evaluators", "orchestrator", "pyproject.toml", "README.md")
@@ -37,24 +38,67 @@ def git_url(source, python):
     return f"git+{source.as_uri()}"
 
 
+def copy(name, target):
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if (ROOT / name).is_dir():
+        shutil.copytree(ROOT / name, target, ignore=shutil.ignore_patterns("__pycache__"))
+    else:
+        shutil.copy(ROOT / name, target)
+
+
+def borrowing_environment(home):
+    """Its site-packages. A plain path brings the dependencies, and not the editable install."""
+    venv.create(home, symlinks=True)
+    (site,) = home.glob(f"lib/python{sys.version_info.major}.*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return site
+
+
+def as_docker(root):
+    """Follow the Dockerfile's COPY lines under `root`, and return the line that installs."""
+    lines = (ROOT / "cluster/Dockerfile").read_text().splitlines()
+    for *names, target in (line.split()[1:] for line in lines if line.startswith("COPY ")):
+        for name in names:
+            copy(name, root / (target + name * target.endswith("/")).lstrip("/"))
+    (install,) = (line[4:] for line in lines if line.startswith("RUN pip "))
+    return f"{root}/.ctd/venv/bin/python -m {install.replace(' /source', f' {root}/source')}"
+
+
+def as_ray_up(root):
+    """Follow the file's mounts into the home `root`, and return the lines that install."""
+    config = yaml.safe_load((ROOT / "ray_cluster.yaml").read_text())
+    for target, name in config["file_mounts"].items():
+        if not name.startswith("~"):
+            copy(name, root / target.removeprefix("~/"))
+    return " && ".join(config["setup_commands"])
+
+
+@pytest.mark.parametrize("recipe", [as_docker, as_ray_up])
+def test_the_files_that_a_cluster_recipe_copies_give_a_working_ctd(tmp_path, monkeypatch, recipe):
+    site = borrowing_environment(tmp_path / ".ctd/venv")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("NO_DEPS", "NO_INDEX", "IGNORE_INSTALLED"):
+        monkeypatch.setenv(f"PIP_{name}", "1")
+    for name in ("NO_BUILD_ISOLATION", "COMPILE"):  # pip reads the first the wrong way round
+        monkeypatch.setenv(f"PIP_{name}", "0")
+    call("sh", "-c", recipe(tmp_path), cwd=tmp_path)
+
+    def modules(root):
+        return {it.relative_to(root) for name in SHIPPED for it in (root / name).rglob("*.py")}
+
+    assert modules(site) == modules(ROOT)
+    ctd = tmp_path / ".ctd/venv/bin/ctd"
+    assert "mass_kg" in call(ctd, "check", ROOT / "cluster/example/study.yaml", cwd=tmp_path)
+
+
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_init_then_run_work_once_installed(tmp_path, package):
     source, home, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
-    source.mkdir()
     work.mkdir()
     for name in SHIPPED:
-        if (ROOT / name).is_dir():
-            shutil.copytree(
-                ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
-            )
-        else:
-            shutil.copy(ROOT / name, source)
-
-    # The dependencies are borrowed. A plain path does not bring along the editable install.
-    venv.create(home, symlinks=True)
+        copy(name, source / name)
+    site = borrowing_environment(home)
     python, ctd = home / "bin" / "python", home / "bin" / "ctd"
-    (site,) = home.glob(f"lib/python{sys.version_info.major}.*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     install = (python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", "--no-compile")
     call(*install, package(source, python), cwd=work)
     shutil.rmtree(source)
