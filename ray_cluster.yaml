@@ -22,6 +22,7 @@ file_mounts:
   ~/.ctd/source/README.md: README.md
   ~/.ctd/source/constraints.txt: constraints.txt
   ~/.ctd/source/pyproject.toml: pyproject.toml
+  ~/.ray/auth_token: ~/.ray/auth_token    # Ray before 2.61 would send none
 rsync_exclude: [__pycache__]
 
 setup_commands:

@@ -13,7 +13,6 @@ apiVersion: ray.io/v1
 kind: RayCluster
 metadata:
   name: ctd
-  namespace: default
 spec:
   rayVersion: "2.61.0"
   authOptions: {mode: token}

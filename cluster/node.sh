@@ -1,6 +1,8 @@
 # The environment in which a node starts Ray, and so that of its jobs and simulators.
 . "$HOME/.ctd/venv/bin/activate"
 
+# Only the newest versions of Ray ask for the token by default.
+export RAY_AUTH_MODE="${RAY_AUTH_MODE:-token}"
 # With statistics off, a head would still send one report to say so.
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=off
 # Ray would turn away a node with Python 3.11.9 from a head with 3.11.2.

@@ -5,6 +5,7 @@ Nothing here imports either library until it is called.
 
 import contextlib
 import os
+import secrets
 from collections.abc import Iterator
 
 from orchestrator.errors import Refused
@@ -17,6 +18,14 @@ RAY_ENVIRONMENT = {"RAY_USAGE_STATS_ENABLED": "0"}
 # Despite its name, this works on Linux too. Ray then binds every listener to loopback, and does
 # not find the machine's address by connecting to a public one. Other nodes cannot join.
 EMBEDDED_RAY_ENVIRONMENT = {**RAY_ENVIRONMENT, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+def own_token() -> dict[str, str]:
+    """The variables that lock a new Ray with a token of its own, which is written nowhere.
+
+    Older versions of Ray ignore a token unless the mode is set too.
+    """
+    return {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
 
 
 def keep_mlflow_offline() -> None:

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import re
+import secrets
 import subprocess
 import sys
 from collections.abc import Callable
@@ -15,6 +17,9 @@ from orchestrator.deploy.ssh import Remote
 from orchestrator.errors import Refused, RunFailed
 
 _PLACEHOLDERS = ("HEAD_ADDRESS", "WORKER_ADDRESS", "USER_NAME")
+_TOKEN = "~/.ray/auth_token"
+# The file of 0.3.0 mounts a package that is now part of `ctd`, and `ray up` would miss it.
+_OLD_MOUNT = re.compile(rb"^ +~/\.ctd/source/ctd_names:.*\n", re.MULTILINE)
 
 _AUTHORISE = (
     "umask 077; mkdir -p .ssh; "
@@ -104,10 +109,18 @@ def find_head(cluster: str) -> Remote:
 
 
 def prepare(path: Path, say: Callable[[str], None]) -> None:
-    """Let the cluster's key into every machine, and check what `ray up` would trip over."""
+    """Make the token, let the cluster's key into every machine, and check them for `ray up`."""
     file = ClusterFile.read(path)
+    try:
+        _make_token(say)
+        if _OLD_MOUNT.search(text := path.read_bytes()):
+            path.write_bytes(_OLD_MOUNT.sub(b"", text))
+            say(f"Removed ctd_names from the file_mounts of {path}: it is now part of ctd.")
+    except OSError as error:
+        raise Refused(f"Cannot write {error.filename}: {error.strerror}.") from None
     if not file.addresses or file.key is None:
-        raise Refused(f"{path} has no head_ip with an ssh_private_key, so it needs no preparing.")
+        say(f"{path} has no head_ip with an ssh_private_key, so no machine needs preparing.")
+        return
     public = _public_key(file.key, say)
     versions, faults = {}, []
     for address in file.addresses:
@@ -139,6 +152,15 @@ def _prepare_machine(file: ClusterFile, address: str, public: str) -> str:
     if lacking:
         raise RunFailed(f"{address} lacks {' and '.join(lacking)}.")
     return versions[0]
+
+
+def _make_token(say: Callable[[str], None]) -> None:
+    path = Path(_TOKEN).expanduser()
+    if not path.exists():
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        path.touch(mode=0o600)
+        path.write_text(os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32))
+        say(f"Made the token {path}.")
 
 
 def _public_key(key: Path, say: Callable[[str], None]) -> str:

@@ -7,7 +7,6 @@ job's own, and nothing is ended with `ray stop`, which kills by name.
 import contextlib
 import logging
 import os
-import secrets
 import shutil
 import signal
 import socket
@@ -22,7 +21,7 @@ from pathlib import Path
 from orchestrator.deploy.allocation import Allocation
 from orchestrator.errors import RunFailed
 from orchestrator.executors.ray.plan import OWN_RAY_DEFAULTS
-from orchestrator.offline import RAY_ENVIRONMENT, ray_on_loopback, without_api_server
+from orchestrator.offline import RAY_ENVIRONMENT, own_token, ray_on_loopback, without_api_server
 
 # Ray's default is 30% of the node's memory, which the job may not have. Beyond this it spills.
 _OBJECT_STORE_BYTES = 256 * 2**20
@@ -36,7 +35,7 @@ _FREE_PORTS = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-
 @contextlib.contextmanager
 def ray_cluster(allocation: Allocation, say: Callable[[str], None]) -> Iterator[str]:
     """Start the head here and yield its address. The other nodes join as they come up."""
-    os.environ.update(RAY_ENVIRONMENT, RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
+    os.environ.update(RAY_ENVIRONMENT | own_token())
     os.environ.update(OWN_RAY_DEFAULTS | os.environ)
     os.environ.pop("RAY_ADDRESS", None)
     with contextlib.ExitStack() as stack:

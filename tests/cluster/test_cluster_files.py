@@ -38,7 +38,8 @@ def test_the_nodes_get_all_that_the_installer_reads_and_no_ray_of_another_versio
     config = prepare_config(load(name))
     installer = (PROJECT / "cluster/install.sh").read_text()
     needed = re.search(r'&& "\$@" (.*)\)', installer)[1].split()
-    assert config["file_mounts"] == {f"~/.ctd/source/{it}": it for it in ["cluster", *needed]}
+    source = {f"~/.ctd/source/{it}": it for it in ["cluster", *needed]}
+    assert config["file_mounts"] == source | {"~/.ray/auth_token": "~/.ray/auth_token"}
     assert all((PROJECT / it).exists() for it in needed)
     setup = [*config["head_setup_commands"], *config["worker_setup_commands"]]
     assert not any(re.search(r"pip.*\bray\b", command) for command in setup)
@@ -46,6 +47,7 @@ def test_the_nodes_get_all_that_the_installer_reads_and_no_ray_of_another_versio
 
 def test_kuberays_autoscaler_accepts_the_cluster():
     cluster = load("cluster/kuberay.yaml")
+    cluster["metadata"]["namespace"] = "wings"  # as kubectl adds it
     config = _derive_autoscaling_config_from_ray_cr(cluster)
     validate_config(config)
     cpus = {name: kind["resources"]["CPU"] for name, kind in config["available_node_types"].items()}
@@ -53,6 +55,18 @@ def test_kuberays_autoscaler_accepts_the_cluster():
     assert cluster["spec"]["authOptions"] == {"mode": "token"}
     pins = (PROJECT / "constraints.txt").read_text().split()
     assert f"ray=={cluster['spec']['rayVersion']}" in pins
+
+
+def test_the_cluster_and_its_claim_both_go_to_the_users_namespace():
+    objects = yaml.safe_load_all((PROJECT / "cluster/kuberay.yaml").read_text())
+    assert [it["metadata"].get("namespace") for it in objects] == [None, None]
+
+
+def test_a_node_asks_for_the_token_whatever_its_rays_default(tmp_path):
+    (tmp_path / ".ctd/venv/bin").mkdir(parents=True)
+    (tmp_path / ".ctd/venv/bin/activate").touch()
+    command = ["sh", "-c", '. "$0" && printenv RAY_AUTH_MODE', PROJECT / "cluster/node.sh"]
+    assert subprocess.check_output(command, env={"HOME": tmp_path}) == b"token\n"
 
 
 def test_the_two_host_script_types_every_block_of_the_docs_but_kuberays():

@@ -5,10 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from live_run import PATIENCE_SECONDS, LiveRun
 
+from orchestrator.executors.ray import process
+from orchestrator.executors.ray.plan import Target
 from orchestrator.offline import EMBEDDED_RAY_ENVIRONMENT, MLFLOW_ENVIRONMENT
 
 pytestmark = pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
@@ -71,6 +74,14 @@ def test_the_trace_notices_an_open_listener_and_a_contact(isolation, tmp_path):
         f"socket.create_connection(({OWN_ADDRESS!r}, server.getsockname()[1]))"
     )
     assert len(beyond_loopback(trace([sys.executable, "-c", program], isolation, tmp_path))) == 2
+
+
+def test_a_local_ray_asks_for_a_new_token_whatever_the_default(monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
+    local = SimpleNamespace(target=Target(None))
+    first, second = (process._environment(local) for _ in range(2))
+    assert first["RAY_AUTH_MODE"] == "token"
+    assert first["RAY_AUTH_TOKEN"] != second["RAY_AUTH_TOKEN"]
 
 
 def test_a_local_run_listens_only_on_loopback_and_contacts_no_other_host(

@@ -104,7 +104,8 @@ def join(address: str, runtime_env: Any = None) -> None:
     except AuthenticationError as error:
         raise Refused(
             f"The Ray cluster at {address} did not accept this user's token. Copy the cluster's "
-            "~/.ray/auth_token here, or set RAY_AUTH_TOKEN."
+            "~/.ray/auth_token here, or set RAY_AUTH_TOKEN. Ray before 2.61 also needs "
+            "RAY_AUTH_MODE=token."
         ) from error
     except (ConnectionError, RuntimeError, ValueError) as error:
         if "version mismatch" in str(error).lower():

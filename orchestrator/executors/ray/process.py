@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import secrets
 import signal
 import subprocess
 import sys
@@ -17,7 +16,7 @@ from typing import IO
 from orchestrator.executors.ray.plan import CONNECTED, OWN_RAY_DEFAULTS, Plan
 from orchestrator.journal import read_history
 from orchestrator.journal.folder import Stop
-from orchestrator.offline import EMBEDDED_RAY_ENVIRONMENT, RAY_ENVIRONMENT
+from orchestrator.offline import EMBEDDED_RAY_ENVIRONMENT, RAY_ENVIRONMENT, own_token
 from orchestrator.runtime.stopping import INTERRUPTION, Ending
 
 logger = logging.getLogger(__name__)
@@ -131,8 +130,7 @@ def _environment(plan: Plan) -> dict[str, str]:
     environment = {**os.environ, **RAY_ENVIRONMENT}
     if plan.target.address is None:
         environment |= EMBEDDED_RAY_ENVIRONMENT | _LEAN_RAY
-        # A token for this run alone, so that Ray writes none into the user's home.
-        environment["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+        environment |= own_token()
         environment = OWN_RAY_DEFAULTS | environment
         if len(os.fsencode(environment.get("TMPDIR", ""))) > _LONGEST_TEMPORARY_PATH:
             environment.setdefault("RAY_TMPDIR", "/tmp")

@@ -9,7 +9,9 @@ SHIPPED = Path(__file__).parents[3] / "ray_cluster.yaml"
 
 
 @pytest.fixture
-def file(tmp_path):
+def file(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("RAY_AUTH_TOKEN", raising=False)
     text = SHIPPED.read_text().replace("~/.ssh/ctd_cluster", str(tmp_path / "key"))
     for name, value in {"HEAD_ADDRESS": "one", "WORKER_ADDRESS": "two", "USER_NAME": "me"}.items():
         text = text.replace(name, value)
@@ -56,3 +58,15 @@ def test_prepare_names_what_a_machine_lacks(file, cluster, program, answer, mess
     result = cluster("prepare", file)
     assert result.exit_code == (1 if message else 0)
     assert (message or "two is ready") in result.stderr
+
+
+def test_prepare_makes_a_private_token_once_and_updates_the_file_of_0_3_0(file, cluster, tmp_path):
+    today = file.read_text().replace("ssh_private_key", "# ssh_private_key")
+    mount = "  ~/.ctd/source/ctd: ctd\n"
+    file.write_text(today.replace(mount, f"{mount}  ~/.ctd/source/ctd_names: ctd_names\n"))
+    assert "Removed ctd_names" in cluster("prepare", file).stderr
+    assert file.read_text() == today
+    token = tmp_path / ".ray/auth_token"
+    first = token.read_text()
+    assert len(first) == 64 and token.stat().st_mode & 0o077 == 0
+    assert cluster("prepare", file).exit_code == 0 and token.read_text() == first
