@@ -5,10 +5,14 @@ study's storage holds, so several processes can share a study, and a study can b
 """
 
 import math
+import random
 import secrets
 import threading
+import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from optuna.distributions import (
@@ -27,6 +31,8 @@ from ctd.errors import SpaceExhausted
 from ctd.methods.registry import MethodChoice
 from ctd.methods.table import DEFAULT_METHOD
 from ctd.optimizer import Optimizer
+from ctd.problem import sizes
+from ctd.problem.forms import parse_variables
 from ctd.surrogate.choice import ModelChoice
 
 SearchSpace = Mapping[str, BaseDistribution]
@@ -42,7 +48,9 @@ class CTDSampler(BaseSampler):
 
     It models all the parameters that the study's trials have used, conditional ones too. A
     parameter is drawn at random the first time that it appears. The search steers away from failed
-    and pruned trials, and takes running ones into account.
+    and pruned trials, and takes running ones into account. Where a trial has some values fixed, the
+    others are chosen to suit them. What exceeds the optimiser's sizes is drawn at random, with a
+    warning.
 
     Args:
         budget: How many trials the study is to run with this sampler, over all processes and
@@ -103,23 +111,34 @@ class CTDSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Return the next design; a random one once all those of a finite space have been tried."""
-        space = {name: each for name, each in search_space.items() if _is_modelled(each)}
-        if not space:
+        wanted = {name: each for name, each in search_space.items() if _is_modelled(each)}
+        if not wanted:
+            return {}
+        known = self.infer_relative_search_space(study, trial) | wanted
+        fixed = _fixed_values(study, trial, known)
+        whole = {name: each for name, each in known.items() if name in wanted or name in fixed}
+        space = whole if self._options["method"] == "sobol" else _within_limit(whole)
+        if space.keys() <= fixed.keys():
             return {}
         with _DECIDING:
-            optimizer, problem = self._optimizer(study, trial, space)
+            # Parameters that the model does not see look like noise to it.
+            optimizer, problem = self._optimizer(study, trial, space, fixed, noisy=space != whole)
             try:
                 proposed = optimizer.ask()
             except SpaceExhausted:
                 return {
                     name: self.sample_independent(study, trial, name, distribution)
                     for name, distribution in space.items()
+                    if name not in fixed
                 }
             values = dict(zip(space, proposed.point.values(), strict=True))
             _record_proposal(study, trial, proposed.stage, values)
-            memory: dict[str, Any] = {"problem": problem, "memory": optimizer.memory()}
-            study._storage.set_study_system_attr(study._study_id, _MEMORY, memory)
-        return {name: _external(space[name], value) for name, value in values.items()}
+            if not fixed:  # progress within one slice says nothing of the whole search
+                memory: dict[str, Any] = {"problem": problem, "memory": optimizer.memory()}
+                study._storage.set_study_system_attr(study._study_id, _MEMORY, memory)
+        return {
+            name: _external(space[name], it) for name, it in values.items() if name not in fixed
+        }
 
     def sample_independent(
         self,
@@ -150,7 +169,13 @@ class CTDSampler(BaseSampler):
             raise ValueError(f"constraints_func gave NaN for trial {trial.number}: {constraints}")
 
     def _optimizer(
-        self, study: Study, current: FrozenTrial, space: SearchSpace
+        self,
+        study: Study,
+        current: FrozenTrial,
+        space: SearchSpace,
+        fixed: Mapping[str, float],
+        *,
+        noisy: bool,
     ) -> tuple[Optimizer, list[Any]]:
         """Return an optimiser that knows the other trials, and what its memory is valid for.
 
@@ -160,13 +185,18 @@ class CTDSampler(BaseSampler):
         others = [each for each in _all_trials(study) if each.number != current.number]
         completed = (each for each in others if each.state == TrialState.COMPLETE)
         constraints = sorted({name for each in completed for name in each.constraints})
+        objectives = self._objectives(study, current)
         optimizer = Optimizer(
-            {f"x{at}": _variable(each) for at, each in enumerate(space.values())},
-            {f"y{at}": each.name.lower() for at, each in enumerate(study.directions)},
-            constraints=[f"c{at} <= 0" for at in range(len(constraints))],
-            **self._options,
+            {f"x{at}": _variable(space[name], fixed.get(name)) for at, name in enumerate(space)},
+            {f"y{at}": study.directions[at].name.lower() for at in objectives},
+            constraints=[
+                *(f"c{at} <= 0" for at in range(len(constraints))),
+                *(f"x{at} == {fixed[name]!r}" for at, name in enumerate(space) if name in fixed),
+            ],
+            **self._options | ({"noisy": True} if noisy else {}),
         )
         problem = [list(space), constraints, optimizer.noisy, type(optimizer.method).__name__]
+        problem += [objectives] if len(objectives) < len(study.directions) else []
         saved = study._storage.get_study_system_attrs(study._study_id).get(_MEMORY, {})
         state = SearchState.from_json(saved["memory"] if saved.get("problem") == problem else {})
         # Processes that start together with one seed would otherwise take the same Sobol point.
@@ -174,6 +204,47 @@ class CTDSampler(BaseSampler):
         known = [_as_trial(each, space, constraints) for each in others if _has_begun(each)]
         optimizer.restore(known, state.to_json())
         return optimizer, problem
+
+    def _objectives(self, study: Study, trial: FrozenTrial) -> list[int]:
+        """Return the places of the objectives that this trial is chosen for."""
+        count, most = len(study.directions), sizes.MAX_OBJECTIVES
+        if count <= most or self._options["method"] == "sobol":
+            return list(range(count))
+        warnings.warn(
+            f"CTDSampler models at most {most} objectives, so each trial is chosen for {most} of "
+            f"the {count}, which are drawn at random.",
+            stacklevel=2,
+        )
+        return sorted(random.Random(f"{self._seed} {trial.number}").sample(range(count), most))
+
+
+def _within_limit(space: SearchSpace) -> dict[str, BaseDistribution]:
+    """Return as many of the parameters as a model has columns for, the narrowest first."""
+    variables = parse_variables(
+        {f"x{at}": _variable(it) for at, it in enumerate(space.values())}, None
+    )
+    widths = {name: variable.width for name, variable in zip(space, variables, strict=True)}
+    order = sorted(space, key=widths.__getitem__)
+    totals = accumulate(widths[name] for name in order)
+    excess = [name for name, total in zip(order, totals, strict=True) if total > sizes.MAX_COLUMNS]
+    if excess:
+        warnings.warn(
+            f"CTDSampler models at most {sizes.MAX_COLUMNS} parameters, counting each choice as "
+            f"one, so it draws {len(excess)} at random: {', '.join(excess[:5])}"
+            f"{', ...' * (len(excess) > 5)}",
+            stacklevel=2,
+        )
+    return {name: each for name, each in space.items() if name not in excess}
+
+
+def _fixed_values(study: Study, trial: FrozenTrial, space: SearchSpace) -> dict[str, float]:
+    """Return the internal values that are enqueued, or set by a `PartialFixedSampler`."""
+    given = getattr(study.sampler, "_fixed_params", {}) | trial.system_attrs.get("fixed_params", {})
+    fixed = {}
+    for name in given.keys() & space.keys():
+        with suppress(ValueError):  # Optuna itself refuses it, when it is asked for
+            fixed[name] = space[name].to_internal_repr(given[name])
+    return fixed
 
 
 def _all_trials(study: Study) -> list[FrozenTrial]:
@@ -227,12 +298,18 @@ def _is_modelled(distribution: BaseDistribution) -> bool:
     return not distribution.single()
 
 
-def _variable(distribution: BaseDistribution) -> dict[str, Any]:
-    """Return a variable over the distribution's internal values: for choices, their indices."""
+def _variable(distribution: BaseDistribution, fixed: float | None = None) -> dict[str, Any]:
+    """Return a variable over the distribution's internal values: for choices, their indices.
+
+    Optuna allows a `fixed` value outside the range or between the steps, so this does too.
+    """
     if isinstance(distribution, CategoricalDistribution):
         return {"choices": list(range(len(distribution.choices)))}
     if not isinstance(distribution, FloatDistribution | IntDistribution):
         raise TypeError(f"CTDSampler cannot search {distribution!r}")
+    if fixed is not None:
+        low, high = min(distribution.low, fixed), max(distribution.high, fixed)
+        return {"low": low, "high": high, "log": distribution.log}
     return {
         "low": distribution.low,
         "high": distribution.high,

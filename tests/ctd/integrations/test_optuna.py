@@ -153,6 +153,70 @@ def test_the_trials_of_another_sampler_replace_the_initial_design():
     assert study.best_value < 1e-3
 
 
+def pitched(trial):
+    speed, pitch = (
+        trial.suggest_float("speed", 1, 10, log=True),
+        trial.suggest_float("pitch", 0, 12),
+    )
+    return 3 * (pitch - speed) ** 2 + (speed - 2) ** 2
+
+
+@pytest.mark.parametrize("way", ["enqueued", "PartialFixedSampler"])
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_the_other_parameters_suit_a_fixed_one(way):
+    study = study_of(20)
+    study.optimize(pitched, n_trials=14)
+    if way == "enqueued":
+        for _ in range(6):
+            study.enqueue_trial({"speed": 9.0})
+    else:
+        study.sampler = optuna.samplers.PartialFixedSampler({"speed": 9.0}, study.sampler)
+    study.optimize(pitched, n_trials=6)
+    assert {it.params["speed"] for it in study.trials[14:]} == {9.0}
+    assert min(abs(it.params["pitch"] - 9) for it in study.trials[14:]) < 0.3
+
+
+@pytest.mark.parametrize("fixed", [{"kind": "c"}, {"n": 7}, {"n": 12, "kind": "b"}])
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_a_fixed_value_may_be_a_choice_between_the_steps_or_out_of_range(fixed):
+    def best_x(params):
+        return "abc".index(params["kind"]) / 4 + params["n"] / 40
+
+    def objective(trial):
+        trial.suggest_categorical("kind", list("abc"))
+        trial.suggest_int("n", 0, 10, step=2)
+        return (trial.suggest_float("x", 0, 1) - best_x(trial.params)) ** 2 + best_x(
+            trial.params
+        ) / 4
+
+    study = study_of(22)
+    study.optimize(objective, n_trials=16)
+    for _ in range(6):
+        study.enqueue_trial(fixed)
+    study.optimize(objective, n_trials=6)
+    assert all(fixed.items() <= it.params.items() for it in study.trials[16:])
+    assert min(abs(it.params["x"] - best_x(it.params)) for it in study.trials[16:]) < 0.05
+
+
+def test_parameters_beyond_the_models_columns_are_random_and_the_rest_are_searched():
+    def objective(trial):
+        return bowl(trial) + 1e-9 * trial.suggest_categorical("part", list(range(250)))
+
+    study = study_of(20)
+    with pytest.warns(UserWarning, match="draws 1 at random: part"):
+        study.optimize(objective, n_trials=20)
+    assert study.best_value < 1e-3
+    assert len({it.params["part"] for it in study.trials}) > 15
+
+
+def test_a_study_may_have_more_objectives_than_a_model():
+    study = study_of(8, directions=["minimize"] * 12)
+    with pytest.warns(UserWarning, match="10 of the 12"):
+        study.optimize(lambda t: [(t.suggest_float("x", 0, 9) - k) ** 2 for k in range(12)], 7)
+    proposals = [it.system_attrs["ctd:proposal"] for it in study.trials]
+    assert proposals[-1]["stage"] not in ("initial", "manual")
+
+
 def test_a_finite_space_is_tried_whole_before_any_design_is_repeated():
     study = study_of(8)
     study.optimize(lambda trial: trial.suggest_int("n", 1, 6), n_trials=8)
