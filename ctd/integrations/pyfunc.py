@@ -40,12 +40,8 @@ class ExportedModel:
         own = saved["own_model"] and pickle.loads(bytes.fromhex(saved["own_model"]))
         self._optimizer = Optimizer.from_state(saved["state"], model=own)
 
-    def predict(self, model_input: Designs, params: object = None) -> pd.DataFrame:
-        """The predictions, as `predicted_frame` gives them."""
-        if isinstance(model_input, Mapping) and any(
-            getattr(it, "ndim", 0) for it in model_input.values()
-        ):
-            model_input = pd.DataFrame(model_input)  # as a server hands over columns
+    def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
+        """The predictions, as `predicted_frame` gives them. MLflow makes a frame of any input."""
         return predicted_frame(self._optimizer, model_input)
 
 
