@@ -1,31 +1,33 @@
 """Evaluates a design by running programs, one after another, in a folder of its own."""
 
-import json
 import os
 import shlex
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from evaluators.attempt.appended import needs_header
 from evaluators.attempt.diagnosis import matching_line
 from evaluators.attempt.folder import AttemptFolder
+from evaluators.attempt.outputs import OutputFiles
 from evaluators.attempt.watch import StopRule, Watch
 from evaluators.attempt.watcher import Stopped, Watcher
 from evaluators.config import Criteria, EvaluatorConfig, Step, fill
 from evaluators.outcome import Failure, Outcome, Point, Value
 from evaluators.process.setup import check_setup, with_setup
 from evaluators.process.tree import ProcessTree, exit_failure
-from evaluators.readers import JsonFile, Reader, Sources
+from evaluators.readers import STREAMS, JsonFile, Pattern, Place, Reader, Sources
 from evaluators.spool.checkpoints import DurableFolder
 from evaluators.spool.progress import Progress
 
 EXPLANATIONS = "outputs-found.json"
 SO_FAR = "outputs-so-far.json"  # the seconds and the values of each look, thinned if they are many
+_LONGEST_ACCOUNT = 8000  # characters
 
 
 def search_path(env: Mapping[str, str]) -> str:
@@ -62,6 +64,10 @@ class CommandEvaluator:
         steps = tuple(step for step in self.command if isinstance(step, Step))
         return steps or (Step(tuple(map(str, self.command)), stdin=self.stdin),)
 
+    @property
+    def _places(self) -> Mapping[str, Place]:
+        return self.outputs.places if isinstance(self.outputs, Sources) else {}
+
     def evaluate(
         self,
         point: Point,
@@ -80,11 +86,12 @@ class CommandEvaluator:
         with closing(tree):
             attempt = AttemptFolder(tree.scratch, self.config, durable)
             try:
-                values = attempt.prepare(point, source, seed)
                 criteria = [it for s in self.steps for it in (s.wait_if, s.fail_if, s.fail_unless)]
                 attempt.expect(
-                    self.outputs.files.union(*(it.files for it in (*criteria, self.fail_unless)))
+                    self.outputs.files.union(*(it.files for it in (*criteria, self.fail_unless))),
+                    {place.file for place in self._places.values() if needs_header(place)},
                 )
+                values = attempt.prepare(point, source, seed)
                 env = os.environ | self.config.environment(point, source, seed, attempt.restarted)
                 env |= {"PATH": search_path(env), "PWD": str(attempt.folder)}
                 home, progress = self.config.locate(source), progress or Progress()
@@ -116,20 +123,37 @@ class CommandEvaluator:
             finally:
                 watcher.close()
                 if self.stop:
-                    attempt.note(SO_FAR, json.dumps(watcher.looks).encode())
+                    attempt.record(SO_FAR, watcher.looks)
             sequence.require(self.fail_unless, self.steps)
             if self.explain:
                 found = reader.explain(attempt.files.locate)
-                attempt.note(EXPLANATIONS, json.dumps(found, indent=1).encode())
+                attempt.record(EXPLANATIONS, {n: it[:_LONGEST_ACCOUNT] for n, it in found.items()})
+            warnings = attempt.files.doubts(reader.files)
             if not isinstance(reader, Sources):
-                return attempt.succeeded(reader.read(attempt.files.locate, wanted))
-            warnings: list[str] = []
-            return attempt.succeeded(reader.read(attempt.files.locate, wanted, warnings), warnings)
+                return attempt.succeeded(reader.read(attempt.files.locate, wanted), warnings)
+            read = reader.read(attempt.files.locate, wanted, warnings)
+            return attempt.succeeded(read, [*warnings, *self._silent_steps(attempt.files)])
         except Stopped:
             outputs: dict[str, Value] = {**watcher.watch.values}
             return replace(attempt.succeeded(outputs), partial=watcher.watch.bounds)
         except Failure as failure:
             raise sequence.excused(failure) from None
+
+    def _silent_steps(self, files: OutputFiles) -> Iterator[str]:
+        """A warning for each pattern that is reduced over all the steps, and that some lack."""
+        for name, place in self._places.items() if len(files.steps) > 1 else ():
+            if not (isinstance(place, Pattern) and place.file in STREAMS):
+                continue
+            if place.selection.count or place.selection.reduce in (None, "count"):
+                continue
+            logs = {step: files.log(place.file, step) for step in files.steps}
+            silent = [s for s, log in logs.items() if not matching_line([log], [place.pattern])]
+            if 0 < len(silent) < len(logs):
+                yield (
+                    f"For output {name!r}, the pattern matches in only some steps: not in "
+                    f"{', '.join(silent)}. Say with `count` how many values there must be, or "
+                    "with `step` which step prints them."
+                )
 
 
 @dataclass
@@ -242,10 +266,12 @@ class _Sequence:
 
     def _judged(self, step: Step, code: int | None, failure: Failure | None) -> Failure | None:
         """How a step failed, if it did. `wait_if` wins, as solvers call no licence an error."""
-        fatal = self._line(step, step.fail_if)
-        if not (failure or fatal):
-            return None
-        said = self._line(step, step.wait_if)
+        fatal = said = None
+        with suppress(Failure) if failure else nullcontext():  # a death may cut a gzipped log
+            fatal = self._line(step, step.fail_if)
+            if not (failure or fatal):
+                return None
+            said = self._line(step, step.wait_if)
         if said or code in step.wait_if.exits:
             return Failure("waiting", f"not now ({failure})" if failure else "not now", said=said)
         if fatal or code in step.fail_if.exits:
@@ -255,7 +281,7 @@ class _Sequence:
     def _line(self, step: Step, criteria: Criteria) -> str | None:
         files = self.attempt.files
         paths = [files.log(stream, step.name) for stream in ("stderr", "stdout")]
-        paths += [path for name in criteria.files for path in files.written(name)]
+        paths += [files.own_part(path) for name in criteria.files for path in files.written(name)]
         return matching_line(filter(Path.is_file, paths), criteria.patterns)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from evaluators.readers.encoding import decode
 from evaluators.readers.section import search
-from evaluators.readers.text import shown, windows
+from evaluators.readers.text import ending, shown
 
 _CLUE = re.compile(
     r"error|fatal|exception|severe|panic|abort|segmentation|traceback|assert|not found", re.I
@@ -40,7 +40,7 @@ _HEADING = re.compile(r"(?::|error|fatal)\W*$|error\W*\(.*\)$", re.IGNORECASE)
 def error_line(logs: Iterable[Path]) -> str | None:
     """The first error near the end of the first log that has one: later ones follow from it."""
     for path in logs:
-        if path.is_file() and (found := next(_errors(next(windows(path)).split("\n")), None)):
+        if path.is_file() and (found := next(_errors(ending(path).split("\n")), None)):
             return shown(" ".join(found.split()))
     return None
 

@@ -2,12 +2,14 @@
 
 import contextlib
 import io
+import json
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from evaluators.attempt.appended import COPIED_IN
 from evaluators.attempt.diagnosis import error_line
 from evaluators.attempt.logs import shortened
 from evaluators.attempt.outputs import OutputFiles
@@ -53,10 +55,15 @@ class AttemptFolder:
         self._started = time.monotonic()
         self._notes: dict[str, bytes] = {}
         self._expected: list[str] = []
+        self._tables: Collection[str] = ()
 
     def note(self, name: str, content: bytes) -> None:
         """Send a file of our own back with the logs."""
         self._notes[name] = shortened(io.BytesIO(content))
+
+    def record(self, name: str, content: Any) -> None:
+        """Send JSON back with the logs. It is never shortened, as it could not be read then."""
+        self._notes[name] = json.dumps(content).encode()
 
     def prepare(self, point: Point, source: Path, seed: int) -> dict[str, Any]:
         """Fill the folder, and return the names that templates can use."""
@@ -64,14 +71,16 @@ class AttemptFolder:
         self.edited = self._config.edited(source)
         for name, content in self._config.prepare(self.folder, source, values).items():
             self.note(f"inputs/{name}", content)
+        # What a checkpoint holds is this design's own, so it counts once the solver goes on.
+        self.files.mark_copied(self._expected, self._tables)
         if self._durable:
             self._durable.take_checkpoints()
+        self.files.mark_stale(self._expected)
         return values
 
-    def expect(self, files: Iterable[str]) -> None:
-        """Name the files to be read, before the simulator runs."""
-        self._expected = sorted(files)
-        self.files.mark_stale(self._expected)
+    def expect(self, files: Iterable[str], tables: Collection[str] = ()) -> None:
+        """Name the files to be read, and those that are tables, before the folder is prepared."""
+        self._expected, self._tables = sorted(files), tables
 
     def succeeded(self, outputs: dict[str, Value], warnings: Sequence[str] = ()) -> Outcome:
         """The outcome of an attempt that gave these outputs, with these doubts about them."""
@@ -127,6 +136,10 @@ class AttemptFolder:
 
     def _collect(self, clues: Iterable[Path]) -> dict[str, bytes]:
         """The logs and kept files. One that cannot be read is left out, and costs no result."""
+        with contextlib.suppress(OSError):
+            sizes = self.files.appended().items()
+            if copied := {self._name(path): n for path, n in sizes if self._is_inside(path)}:
+                self.record(COPIED_IN, copied)
         files = dict(self._notes)
         logs = {path.name: path for path in self._logs(self.files.steps or [""])}
         logs |= {f"files/{self._name(path)}": path for path in clues if self._is_inside(path)}

@@ -1,9 +1,11 @@
 """The logs and kept files of a finished attempt, as a place to read its outputs from again."""
 
+import json
 import shutil
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from evaluators.attempt.appended import COPIED_IN, added_part, needs_header
 from evaluators.attempt.logs import LOG_HEAD, lacks_middle, log_name
 from evaluators.attempt.outputs import matching, only_match
 from evaluators.files import file_digest
@@ -43,9 +45,9 @@ class KeptFiles:
             isinstance(place, Pattern)
             and (place.section, place.selection) == (Section(), Selection())
         )
-        return lambda name: self._locate(name, from_the_end)
+        return lambda name: self._locate(name, from_the_end, needs_header(place))
 
-    def _locate(self, name: str, from_the_end: bool) -> Path:
+    def _locate(self, name: str, from_the_end: bool, titled: bool) -> Path:
         if not self._logs.is_dir():
             raise NotKept("its logs are not in the run folder")
         if is_stream(name):
@@ -53,7 +55,7 @@ class KeptFiles:
             logs = [self._logs / log_name(stream, s) for s in ([step] if step else self._steps)]
             paths = [log for log in logs if log.is_file()]
         else:
-            paths = [self._file(name)]
+            paths = [self._file(name, titled)]
             if not lacks_middle(paths[0]):
                 return paths[0]
         cut = [at for at, path in enumerate(paths) if lacks_middle(path)]
@@ -70,12 +72,20 @@ class KeptFiles:
                     shutil.copyfileobj(source, target)
         return joined
 
-    def _file(self, name: str) -> Path:
+    def _file(self, name: str, titled: bool) -> Path:
         folder = self._logs / "files"
         found = [path for path in matching(folder, name) if not self._is_input(path)]
         if not found:
             raise NotKept(f"{name} was not kept; add it to `keep` for later designs")
-        return only_match(folder, name, found)
+        return only_match(folder, name, found, lambda path: self._own_part(path, titled))
+
+    def _own_part(self, path: Path, titled: bool) -> Path:
+        name, note = path.relative_to(self._logs / "files").as_posix(), self._logs / COPIED_IN
+        if not note.is_file() or not (size := json.loads(note.read_bytes()).get(name)):
+            return path
+        if lacks_middle(path):
+            raise NotKept(f"only the start and the end of {name} were kept")
+        return added_part(path, size, self._scratch / "added" / name, titled=titled)
 
     def _is_input(self, path: Path) -> bool:
         rendered = self._logs / "inputs" / path.relative_to(self._logs / "files")

@@ -2,13 +2,18 @@
 
 import contextlib
 import glob
+import os
 import shutil
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from pathlib import Path
 
 from ctd._names.spelling import did_you_mean
+from evaluators.attempt.appended import Copied, added_part, is_only_a_header
 from evaluators.attempt.logs import log_name
 from evaluators.outcome import Failure
+from evaluators.readers.formats import format_of
 from evaluators.readers.places import SeveralFiles, is_stream
 
 
@@ -22,15 +27,17 @@ def matching(folder: Path, name: str) -> list[Path]:
     return sorted(path for match in found if (path := folder / match).is_file())
 
 
-def only_match(folder: Path, name: str, found: list[Path]) -> Path:
-    """The one path in `found`, which is not empty.
+def only_match(folder: Path, name: str, found: list[Path], own: Callable[[Path], Path]) -> Path:
+    """What `own` makes of the one path in `found`, which is not empty.
 
     Raises:
         Failure: If `name` matched several.
     """
     if len(found) > 1:
-        raise SeveralFiles(name, found, folder)
-    return found[0]
+        several = SeveralFiles(name, found, folder)
+        several.paths = [*map(own, several.paths)]
+        raise several
+    return own(found[0])
 
 
 class OutputFiles:
@@ -48,10 +55,55 @@ class OutputFiles:
         self.steps: list[str] = []
         self._stale: dict[Path, tuple[int, ...]] = {}
         self._joined: dict[str, list[tuple[int, ...]]] = {}
+        self._copied: dict[Path, Copied] = {}
+        self._tables: Collection[str] = ()
+        self._parts: dict[Path, tuple[tuple[int, ...], Path]] = {}  # each with its file's stamp
+        self._dividing = threading.Lock()  # a look may still be under way
 
     def log(self, stream: str, step: str = "") -> Path:
         """The path of `stdout` or `stderr` of a step, or of a lone command."""
         return self.root / log_name(stream, step)
+
+    def mark_copied(self, names: Iterable[str], tables: Collection[str]) -> None:
+        """Note what the study's own files hold, which is no result even if a program adds to them.
+
+        Args:
+            names: The files or wildcards that will be read.
+            tables: Those of them whose header is needed.
+        """
+        paths = {path for name in names for path in matching(self.folder, name)}
+        self._copied, self._tables = {path: Copied.of(path) for path in paths}, tables
+
+    def appended(self) -> dict[Path, int]:
+        """The files that the programs have added to, and how many of their bytes were copied in."""
+        copied = self._copied.items()
+        return {path: it.size for path, it in copied if path.is_file() and it.is_continued_in(path)}
+
+    def doubts(self, names: Iterable[str]) -> list[str]:
+        """A warning for each of these files that was added to, or else written again alike."""
+        read = {path: name for name in names for path in matching(self.folder, name)}
+        return [
+            f"The solver added to a file that was copied in: {path.relative_to(self.folder)} had "
+            f"{size:,} bytes, which are {'read too' if format_of(path) else 'left out'}. "
+            "Copy in no old results."
+            for path, size in self.appended().items()
+            if path in read and not (read[path] in self._tables and is_only_a_header(path, size))
+        ]
+
+    def own_part(self, path: Path, *, titled: bool = False) -> Path:
+        """The file, or else a copy of what the programs have added to it, under any header."""
+        if (copied := self._copied.get(path)) is None:
+            return path
+        folder = self.root / "added" / f"{[*self._copied].index(path)}{'-titled' * titled}"
+        target = folder / os.path.normpath(path).lstrip("/")  # messages quote its path's end
+        with self._dividing:
+            stamp = _stamp(path)
+            if target not in self._parts or self._parts[target][0] != stamp:
+                part = path
+                if copied.is_continued_in(path):
+                    part = added_part(path, copied.size, target, titled=titled)
+                self._parts[target] = stamp, part
+            return self._parts[target][1]
 
     def mark_stale(self, names: Iterable[str]) -> None:
         """Note the files that match before the programs run, as those are not their results."""
@@ -76,7 +128,8 @@ class OutputFiles:
             beside = [path.name for path in self.written(str(Path(name).with_name("*")))]
             hint = did_you_mean(Path(name).name, beside)
             raise Failure("output", f"the command did not write {name}{hint}")
-        return only_match(self.folder, name, found)
+        own = partial(self.own_part, titled=name in self._tables)
+        return only_match(self.folder, name, found, own)
 
     def _all_steps(self, stream: str) -> Path:
         """One log of all the steps, as a terminal would have shown it."""

@@ -2,6 +2,7 @@
 
 from evaluators.readers.column import TableColumn, TableFile
 from evaluators.readers.curve import Misfit
+from evaluators.readers.formula import RowFormula
 from evaluators.readers.json_object import JsonFile, JsonKey
 from evaluators.readers.pattern import Pattern
 from evaluators.readers.places import STREAMS, Place, Reader, Sources
@@ -17,6 +18,7 @@ __all__ = [
     "Pattern",
     "Place",
     "Reader",
+    "RowFormula",
     "Section",
     "Selection",
     "Sources",

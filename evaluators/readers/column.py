@@ -1,12 +1,14 @@
 """An output that is a column of a CSV file or of a table between spaces."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
 from evaluators.outcome import Failure
 from evaluators.readers.formats import binary_hint, format_of
+from evaluators.readers.formula import RowFormula
 from evaluators.readers.places import ExaminedPlace, Finding, Locate, Pick, located
 from evaluators.readers.scan import Scan
 from evaluators.readers.section import Section
@@ -18,6 +20,8 @@ from evaluators.readers.text import pieces
 
 if TYPE_CHECKING:
     from numpy import ndarray
+
+_MOST_WAITING = 2000  # rows, whose formula is computed at once
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,12 @@ class TableFile:
 
 @dataclass(frozen=True)
 class TableColumn(ExaminedPlace):
-    """The place of an output that a column holds. By default, the last row counts."""
+    """The place of an output that a column holds. By default, the last row counts.
 
-    column: Key
+    In place of a column, it may have a formula of several.
+    """
+
+    column: Key | RowFormula
     table: TableFile = field(default_factory=TableFile)
     selection: Selection = field(default_factory=Selection)
 
@@ -77,11 +84,16 @@ class TableColumn(ExaminedPlace):
 
     def examine(self, locate: Locate, *, in_full: bool = False) -> Finding:
         """Read the table. Raises `Failure` if a line of it could be misread."""
-        return self.table.read(locate, [self.column], partial(_Cells, self.selection))
+        return self.table.read(locate, *self._reading(self.selection))
 
     def scan(self, where: str) -> Scan:
         """A reading that is yet to be fed the text of the file that messages call `where`."""
-        return self.table.scan(where, [self.column], partial(_Cells, self.selection))
+        return self.table.scan(where, *self._reading(self.selection.so_far))
+
+    def _reading(self, selection: Selection) -> tuple[list[Key], Callable[[str], Sink]]:
+        if isinstance(self.column, RowFormula):
+            return [*self.column.columns.values()], partial(_Computed, self.column, selection)
+        return [self.column], partial(_Cells, selection)
 
 
 class _Cells:
@@ -100,3 +112,45 @@ class _Cells:
 
     def result(self) -> Finding:
         return self._tally.result()
+
+
+class _Computed:
+    """The `Sink` of a formula. A row in which it has no value is like a cell that holds a NaN."""
+
+    def __init__(self, formula: RowFormula, selection: Selection, where: str) -> None:
+        self._formula, self._cells = formula, _Cells(selection, where)
+        self._waiting: dict[int, list[float | str]] = {}
+
+    def add(self, line: int, values: list[float | str]) -> None:
+        texts = [value for value in values if isinstance(value, str)]
+        if not texts:
+            self._waiting[line] = values
+        if texts or len(self._waiting) >= _MOST_WAITING:
+            self._flush()
+        if texts:  # only a row that is empty in all the columns may be passed over
+            is_empty = len(texts) == len(values)
+            self._cells.add(line, [max(texts) or ("" if is_empty else "an empty cell")])
+
+    def add_block(self, line: int, values: "ndarray") -> None:
+        import numpy as np
+
+        self._flush()
+        if np.isfinite(results := self._formula.of(values)).all():
+            self._cells.add_block(line, results[:, None])
+        else:
+            self._take(range(line, line + len(results)), results)
+
+    def result(self) -> Finding:
+        self._flush()
+        return self._cells.result()
+
+    def _flush(self) -> None:
+        import numpy as np
+
+        if rows := self._waiting:
+            self._waiting = {}
+            self._take(rows, self._formula.of(np.array([*rows.values()])))
+
+    def _take(self, lines: Iterable[int], results: "ndarray") -> None:
+        for line, value in zip(lines, results.tolist(), strict=True):
+            self._cells.add(line, [value if math.isfinite(value) else f"{value}, by the formula"])

@@ -1,6 +1,7 @@
 """Tells binary formats by their first bytes, since a file's name may say anything."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from evaluators.readers.encoding import codec_of
 from evaluators.readers.text import unpacked
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_NO_TEXT = re.compile("[\x01-\x08\x0e-\x1f\ufffd]")
 _SIGNS = {
     b"CDF\x01": "NetCDF",
     b"CDF\x02": "NetCDF",
@@ -37,11 +39,17 @@ def binary_hint(path: Path, where: str) -> Iterator[None]:
     """Have a failure to read a file as text say that the file is binary, if it is."""
     try:
         yield
-    except Failure:
+    except Failure as failure:
         with unpacked(path) as file:
             start = file.read(8192)
         if b"\0" not in start or start.startswith(b"PK") or codec_of(start)[0] != "utf-8":
             raise
-        kind = format_of(path)
-        advice = "name its array with `key`" if kind else "a `reader` of your own can read it"
-        raise Failure("output", f"{where} is a binary {kind or 'data'} file; {advice}") from None
+        if kind := format_of(path):
+            message = f"{where} is a binary {kind} file; name its array with `key`"
+            raise Failure("output", message) from None
+        # Fortran pads text with NUL, so that alone proves nothing.
+        text = start.replace(b"\0", b"").decode(errors="replace")
+        if text and len(_NO_TEXT.findall(text)) < len(text) / 10:
+            raise
+        advice = f"{where} looks like a binary data file, which a `reader` of your own can read"
+        raise Failure("output", f"{failure}; {advice}") from None

@@ -14,7 +14,8 @@ from evaluators.readers.values import parse_number, quote
 
 MAX_DEPTH = 32
 
-_OPENING = re.compile(r'\{\s*"')
+_OPENING = re.compile(r'\{\s*(?:"|\Z)')
+_UNENDED = re.compile(r'[\s\0]*+(?:"[^"\n]*+\s*+)?\Z')
 _TOKEN = re.compile(r'\s*+("(?:[^"\\\n]++|\\.)*+"|[{}\[\]:,]|[^\s"{}\[\]:,]++)')
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _WORDS = {"true": True, "false": False, "null": None}
@@ -23,19 +24,25 @@ _WORDS = {"true": True, "false": False, "null": None}
 def last_object(text: str, names: Iterable[str] = ()) -> dict[str, Any] | None:
     """The last object that is inside no other, or None.
 
-    Raises `Failure` if a later object that mentions one of `names` is broken or cut short.
+    Raises `Failure` if a later object that may have held one of `names` is broken or cut short:
+    it mentions one, or it follows a whole one and either starts alike or ends the text.
     """
     keys = [json.dumps(name, ensure_ascii=escaped) for name in names for escaped in (True, False)]
-    found, broken = None, None
+    found, broken, first_key = None, None, ""
     position = _last_safe_start(text)
     while opening := _OPENING.search(text, position):
         parser = _Parser(text, opening.start())
         try:
             found, broken = parser.value(parser.next(), 0), None
             position = parser.position
+            first_key = text[opening.start() : text.find('"', opening.end()) + 1]
         except ValueError:
             position = max(parser.token_start, opening.start() + 1)
-            if any(key in text[opening.start() : parser.position] for key in keys):
+            read = text[opening.start() : parser.position]
+            start = text[opening.start() : opening.start() + len(first_key)].partition("\n")[0]
+            is_alike = bool(first_key) and first_key.startswith(start)
+            is_cut = is_alike or (first_key and _UNENDED.match(text, parser.token_start))
+            if any(is_cut or key in read for key in keys):
                 broken = text[opening.start() : parser.position + 20].strip()
     if broken is not None:
         raise Failure("output", f"the last JSON object is broken or cut short: {quote(broken)}")

@@ -20,6 +20,11 @@ from evaluators.readers.text import WINDOW, pieces, windows
 from evaluators.readers.values import parse_number, quote
 
 _EXPONENT = re.compile(r"[eEdD][+-]?[0-9]+|[+-][0-9]{3}(?![0-9.])")
+# As in XFOIL's 0.100 e 6, old Fortran's 0.1E 06, and 1.5 x 10^6.
+_EXPONENT_APART = re.compile(
+    r" {0,3}(?:[eEdD] ?[-+−]? ?\d{1,3}(?![\w.])(?! *[=:])"
+    r"|[x×*·] ?10 ?(?:(?:\^|\*\*) ?[({]?[-+−]?\d+|[-+−]\d+|[⁻⁰¹²³⁴-⁹]+))"
+)
 _NUMBER_TO_THE_END = re.compile(r"\s*([-+\d.]+(?:[eEdD][-+]?\d*)?)\Z")
 
 
@@ -52,13 +57,17 @@ class Pattern(ExaminedPlace):
                 if isinstance(found.value, float) and not found.warnings:
                     return Finding(found.value)
         with binary_hint(path, where):
-            return self.scan(where).read(pieces(path))
+            return self._scan(where).read(pieces(path))
 
     def scan(self, where: str) -> Scan:
         """A search that is yet to be fed the text of the file that messages call `where`."""
-        section = self.section
+        return replace(self, selection=self.selection.so_far)._scan(where)
+
+    def _scan(self, where: str) -> Scan:
+        section, selection = self.section, self.selection
         # The third match after a heading is that, whether or not the heading has come again.
-        if section.after and self.selection.match and not (section.before or section.which):
+        is_bounded = section.before or section.which or selection.count
+        if section.after and selection.match and not is_bounded:
             section = replace(section, before=r"\Z")
         return Scan(section, where, partial(_Matches, self, where))
 
@@ -76,6 +85,7 @@ class _Matches:
         self._column = 0  # where the latest group starts in its line
         self._is_at_end: str | None = None  # the latest number, if the text ends with it
         self._misses: list[Miss] = []  # the first, the last, and the last sure one
+        self._apart: list[Miss] = []  # the first and the last number with its exponent set apart
         self._warnings: dict[str, str] = {}
         self._first_line = self._count_before = 0
 
@@ -84,11 +94,11 @@ class _Matches:
         self._first_line, self._count_before = line + bool(lead), self._tally.count
 
     def feed(self, text: str) -> None:
-        if not self._tally.chosen:
+        if not self._tally.is_settled:
             self._search(self._ahead.extend(legible(text)))
 
     def end(self, *, with_file: bool) -> None:
-        if self._tally.chosen:
+        if self._tally.is_settled:
             return
         self._search(self._ahead.extend("", final=True))
         if with_file:
@@ -110,6 +120,11 @@ class _Matches:
                 message = f"{place}: {miss.quoted} has no number where others do"
                 raise NotFinite(message, miss.quoted)
             self._warn("a line may be misread", f"{place}, {miss.quoted}, {miss.reason}.")
+        for line, quoted, *_ in filter(self._matters, self._apart):
+            self._warn(
+                "an exponent is left out",
+                f"line {line} of {self._where} has {quoted}, and the group holds only its start.",
+            )
         return replace(found, warnings=tuple(self._warnings.values()))
 
     def _search(self, limit: int) -> None:
@@ -117,7 +132,7 @@ class _Matches:
         start, line = ahead.at, ahead.line
         for found in ahead.matches(self._expression, limit):
             self._take(found)
-            if tally.chosen:
+            if tally.is_settled:
                 break
         if self._reads_numbers:
             model = (self._texts[-1], tally.final.text) if tally.final else ("1.0", "")
@@ -143,6 +158,9 @@ class _Matches:
                 f"on line {found.line} of {self._where}, it holds {quote(match[1])}, which is "
                 f"only a part of {whole}.\n(\\S+) after a space takes a whole number.",
             )
+        is_bare = is_number and text == match[1].strip()  # no exponent was added to it
+        if is_bare and (apart := _EXPONENT_APART.match(match.string, match.end(1))):
+            self._apart = [*self._apart[:1], Miss(found.line, quote(text + apart[0]), "")]
 
     def _matters(self, miss: Miss) -> bool:
         """Whether the value could be another, had that line been sound."""

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from evaluators.outcome import Failure, NotFinite
@@ -45,11 +45,18 @@ class Selection:
         match: The number of the value that is chosen, from 1. None is the last.
         reduce: How they are combined instead.
         last: Limits `reduce` to this many final values.
+        count: How many values there must be.
     """
 
     match: int | None = None
     reduce: Reduction | None = None
     last: int | None = None
+    count: int | None = None
+
+    @property
+    def so_far(self) -> "Selection":
+        """The selection for a file that is still growing, and so is short of its `count`."""
+        return replace(self, count=None)
 
     def value(self, hits: Iterable[Hit], where: str, noun: str) -> Any:
         """The one value. `where` and `noun` are as in `Tally`."""
@@ -92,6 +99,11 @@ class Tally:
         self._rank = _RANKS.get(selection.reduce or "")
         self._best: Hit | None = None
         self._terms: list[float] = []
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether further values can change nothing."""
+        return bool(self.chosen) and not self.selection.count
 
     def add(self, hit: Hit) -> None:
         """Take one value. Raises `Failure` if it must be reduced and is no finite number."""
@@ -137,6 +149,8 @@ class Tally:
         """The one value. Raises `Failure` if there are too few values, or one is no number."""
         where, noun, selection = self._where, self._noun, self.selection
         among = counted(self.count, noun)
+        if selection.count and self.count != selection.count:
+            raise Failure("output", f"{where} has {among}, and `count` is {selection.count}")
         if self.final is None and selection.reduce == "count":
             return Finding(0.0, f"{where}: {among}")
         if self.final is None:

@@ -103,8 +103,16 @@ def last_lines(path: Path, count: int) -> list[str]:
     """The last lines that hold any text, shortened and safe to show in a terminal."""
     if not path.is_file():
         return []
-    lines = map(shown, next(windows(path, 8192, 2048)).split("\n"))
+    lines = map(shown, ending(path, 8192).split("\n"))
     return [line for line in lines if line][-count:]
+
+
+def ending(path: Path, size: int = WINDOW) -> str:
+    """The end of a log, to explain a failure with. One that cannot be unpacked explains nothing."""
+    try:
+        return next(windows(path, size, size // 4))
+    except Failure:
+        return ""
 
 
 def shown(line: str) -> str:

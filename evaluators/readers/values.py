@@ -12,6 +12,8 @@ from evaluators.outcome import Failure, NotFinite, Value
 # Extra outputs go into every line of the journal and every row of the tables.
 MAX_EXTRAS = 500
 MAX_TEXT = 1000
+# Any float can be written out in fewer characters. A longer number may have been read in part.
+LONGEST_NUMBER = 2000
 
 # Fortran writes D or Q for E, and drops the letter to make room for a three-digit exponent.
 _NUMBER = re.compile(
@@ -24,6 +26,8 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 def parse_number(text: str) -> float | None:
     """The value of the text, which may be NaN or infinite; None if it is no number."""
     text = text.strip().replace("−", "-")
+    if len(text) > LONGEST_NUMBER:
+        return None
     if match := _NUMBER.fullmatch(text):
         return float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")
     return float(text) if _NOT_FINITE.fullmatch(text) else None

@@ -21,11 +21,11 @@ from ctd import SpaceExhausted
 from ctd._names.plugins import trace
 from ctd.problem.digits import short_design
 from evaluators import Evaluator, Outcome, Point, Value
-from evaluators.attempt.logs import is_cut
 from evaluators.command import EXPLANATIONS, SO_FAR, CommandEvaluator
 from evaluators.function import FunctionEvaluator
 from evaluators.readers.encoding import decode
 from evaluators.readers.places import is_stream, title
+from evaluators.readers.text import GZIP, printable
 from evaluators.schedulers.queue import run_one_job
 from evaluators.spool.checkpoints import DurableFolder
 from evaluators.spool.slot import Order, Spool
@@ -274,12 +274,15 @@ def _read_but_not_kept(study: Study, outcome: Outcome) -> list[str]:
 
 def _sources(outcome: Outcome) -> list[str]:
     """Where each output was found, so that a pattern that matches the wrong line is seen."""
-    content = outcome.files.get(EXPLANATIONS, b"{}")
-    if is_cut(content) or not (accounts := json.loads(content)):
-        return []
+    accounts = json.loads(outcome.files.get(EXPLANATIONS, b"{}"))
+    shown = "\n".join(accounts.values())
+    others = (it for it in outcome.warnings if it.split("', ", 1)[-1] not in shown)
+    warnings = [f"Warning: {it}" for it in others]
+    if not accounts:
+        return warnings
     indent = "\n" + " " * (max(map(len, accounts)) + 4)
     rows = {name: account.replace("\n", indent) for name, account in accounts.items()}
-    return ["\nWhere the outputs were found:", _table(rows)]
+    return ["\nWhere the outputs were found:", _table(rows), *warnings]
 
 
 def _transcript(outcome: Outcome) -> list[str]:
@@ -293,7 +296,7 @@ def _transcript(outcome: Outcome) -> list[str]:
     sections = []
     for name, heading in titles.items():
         content = outcome.files.get(name, b"")
-        lines = decode(content).rstrip().split("\n")
+        lines = printable(decode(content)).rstrip().split("\n")
         if name.startswith("inputs/") and len(lines) > INPUT_LINES:
             lines[INPUT_LINES:] = [
                 f"... {len(lines) - INPUT_LINES} more lines; --out DIR saves all"
@@ -301,7 +304,8 @@ def _transcript(outcome: Outcome) -> list[str]:
         elif not name.startswith("inputs/"):
             lines = lines[-OUTPUT_LINES:]
         width = None if name == "command.txt" else LINE_WIDTH
-        if content and b"\0\0" not in content[-4096:]:  # a kept file may be binary
+        is_binary = content.startswith(GZIP) or b"\0\0" in content[-4096:]
+        if content and not is_binary:
             sections += [f"\n{heading}:", *(f"  | {line[:width]}".rstrip() for line in lines)]
     return sections
 

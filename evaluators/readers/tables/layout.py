@@ -15,6 +15,11 @@ from evaluators.readers.values import parse_number
 Key = str | int
 """A column, by its title or by its number from 1."""
 
+
+class Numbered(int):
+    """A column's number that a formula has as `c3`, which a table could also have as a title."""
+
+
 # What solvers and spreadsheets write where a number should have been.
 _NO_NUMBER = re.compile(
     r"""

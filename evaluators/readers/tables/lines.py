@@ -1,7 +1,7 @@
 """Splits the lines of a solver's table into cells, and parses blocks of plain numbers at once."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,17 +16,25 @@ _RULE = re.compile(r"[\s|+:,;]*[-=_]{3}[-=_\s|+:,;]*")
 # Fortran leaves no space before a minus sign that fills its field. A complex number has none too.
 _RUN_ON = re.compile(r"(?<=\d)(?=-\d*\.\d(?![-+\d.eE]*[ij]\b))")
 _BRACKETED = re.compile(
-    r'(?P<unit>(?<=[^\s\d).])\s+\(1\))|(?<!\S)\(+(?=[-+.\d"(\s])|(?<=[\d."])\)+(?!\S)|(?<!\S)\)+(?!\S)'
+    r"""
+    (?P<title> (?<=[^\s\d).])\s+\(1\)                     # the unit of a ratio
+      | (?<!\S) (?!\([-+.\d]+(?:[eEdD][-+]?\d+)?\))       # V(2) or (m/s2), but not (1.5)
+        [^\s()"]* \( (?:[^\s()"]|\([^\s()]*\))+ \) (?=\)*(?!\S)) )
+    | (?<!\S)\(+(?=[-+.\d"(\s]) | (?<=[\d.")])\)+(?!\S) | (?<!\S)\)+(?!\S)
+    """,
+    re.VERBOSE,
 )
 _VECTOR_TITLES = re.compile(r"(?<!\S)\((\w+(?:\s+\w+){2,})\)(?!\S)")
-# Grace's files, which GROMACS writes, name their columns in commands to the plotter.
-_LEGEND = re.compile(r'^@ *(?:s(\d+) +legend|legend +string +(\d+)) +"(.*)"', re.MULTILINE)
-_AXIS = re.compile(r'^@ *([xy])axis +label +"(.*)"', re.MULTILINE)
 _SHAPE = bytes.maketrans(b"123456789-", b"000000000+")
 
 
-def records(text: str, first: int, separator: str, name: str) -> Iterator[Record]:
-    """The lines that hold anything, as cells. `first` is the number of the text's first line."""
+def records(
+    text: str, first: int, separator: str, name: str, on_rule: Callable[[int], None] | None = None
+) -> Iterator[Record]:
+    """The lines that hold anything, as cells. `first` is the number of the text's first line.
+
+    `on_rule` is told the number of each line of dashes, before any later record is yielded.
+    """
     comments: set[int] = set()
 
     def lines() -> Iterator[str]:
@@ -35,26 +43,12 @@ def records(text: str, first: int, separator: str, name: str) -> Iterator[Record
                 line = line[mark.end() :]
                 line = line.replace('"', "") if line.count('"') % 2 else line
                 comments.add(number)
-            is_empty = line.startswith("@") or _RULE.fullmatch(line)
-            yield "" if is_empty else _tidied(line, separator)
+            if (is_rule := _RULE.fullmatch(line)) and on_rule:
+                on_rule(number)
+            yield "" if is_rule or line.startswith("@") else _tidied(line, separator)
 
     for line, cells in split(lines(), name, separator, first):
         yield Record(line, cells, line in comments)
-
-
-def legend(text: str, first: int) -> Record | None:
-    """The header that a plotter's commands in the text amount to, if they do."""
-    axes, named = list(_AXIS.finditer(text)), list(_LEGEND.finditer(text))
-    if not (axes or named):
-        return None
-    labels = {found[1]: found[2] for found in axes}
-    sets = {int(found[1] or found[2]): found[3] for found in named} or {0: labels.get("y", "y")}
-    titles = [
-        labels.get("x", "x"),
-        *(sets.get(at, f"s{at}") for at in range(min(max(sets), 9999) + 1)),
-    ]
-    end = max(found.start() for found in (*axes, *named))
-    return Record(first + text.count("\n", 0, end), [*titles], is_comment=True)
 
 
 def plain_numbers(text: str, layout: Layout, mark: str) -> "ndarray | None":
@@ -92,5 +86,6 @@ def _tidied(line: str, separator: str) -> str:
     if separator != " ":
         return line
     if "(" in line:
-        line = _BRACKETED.sub(lambda found: found["unit"] or " ", _VECTOR_TITLES.sub(r" \1 ", line))
+        line = _VECTOR_TITLES.sub(r" \1 ", line)
+        line = _BRACKETED.sub(lambda found: found["title"] or " ", line)
     return _RUN_ON.sub(" ", line) if "-" in line else line

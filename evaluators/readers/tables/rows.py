@@ -5,9 +5,11 @@ import re
 from collections.abc import Sequence
 
 from evaluators.readers.last_line import skeleton
+from evaluators.readers.tables.dialects import ZONE
 from evaluators.readers.tables.grid import Cell, TableError
 from evaluators.readers.tables.layout import Layout, Record, filled, is_numeric, titles_of
 from evaluators.readers.tables.numbers import MARKS, decimal_mark, read_number
+from evaluators.readers.text import shown
 from evaluators.readers.values import quote
 
 _SUMMARY = re.compile(
@@ -17,6 +19,8 @@ _SUMMARY = re.compile(
 # Two numbers that have lost the separator between them.
 _JOINED = re.compile(r"-?\d*\.\d+([eE][-+]\d+)?(-[\d.]+([eE][-+]\d+)?)+|-?\d+-\d*\.\d+")
 _PROSE = {"is", "are", "was", "the", "of", "in", "for", "by", "with", "and", "="}
+_EXPONENT = re.compile(r"\.\d* [eEdD] ?[-+]?\d{1,3}(?!\S)")
+_AS_SUMMARY = "is read as a row. If it is a summary, end the section with `before`."
 _SHOWN = 3  # of the lines that were passed over
 
 
@@ -32,7 +36,7 @@ class Notes:
     def pass_over(self, record: Record) -> None:
         self.passed += 1
         if self.passed <= _SHOWN:
-            self.examples.append(f"{record.line}: {_text(record)}")
+            self.examples.append(f"{record.line}: {shown(_text(record))}")
 
     def warn(self, kind: str, record: Record, details: str) -> None:
         place = f"{self.name}, line {record.line}, {quote(_text(record))},"
@@ -71,6 +75,13 @@ class Rows:
         self._again: Record | None = None  # the header, since the latest row
         self._other_header: Record | None = None
         self._labels: dict[str, int] = {}
+        self._rule = 0  # the line of a rule of dashes, since the latest row
+        self._has_unruled = False  # whether a row has followed another with no rule between
+        self._latest: tuple[Record, bool] | None = None  # and whether it is under a rule
+        self._sum = self._latest_value = 0.0  # in the first column that is read
+        self._terms = 0  # of that sum, but for zeros
+        if layout.separator == " " and _EXPONENT.search(_text(layout.first)):
+            notes.warn("an exponent is set apart", layout.first, "has it as a column of its own.")
         header = layout.header
         if header and layout.separator == " " and _PROSE & {str(it) for it in header.cells}:
             notes.warn(
@@ -82,8 +93,29 @@ class Rows:
     @property
     def is_running(self) -> bool:
         """Whether rows have begun, and nothing since has raised a question."""
-        pending = self._heading or self._again or self._other_header
+        pending = self._heading or self._again or self._other_header or self._rule
         return self.previous >= self.layout.first.line and not (pending or self.has_ended)
+
+    def take_rule(self, line: int) -> None:
+        """Note a line of dashes, under which a total may stand."""
+        self._rule = line
+
+    def take_block(self, last_line: int) -> None:
+        """Note that plain rows were read at once, up to that line."""
+        self.previous, self._has_unruled = last_line, True
+
+    def take_value(self, value: float | str) -> None:
+        """Note the latest row's value, in a table whose rows have labels."""
+        self._sum += self._latest_value
+        self._terms += bool(self._latest_value)
+        self._latest_value = value if isinstance(value, float) else 0.0
+
+    def end(self) -> None:
+        """Warn if the last row has a label like any other, and is the sum of those above."""
+        if self._latest and self._terms >= (1 if self._latest[1] else 3):
+            is_rounded = not (self._sum.is_integer() and self._latest_value.is_integer())
+            if math.isclose(self._sum, self._latest_value, rel_tol=1e-3 * is_rounded):
+                self._notes.warn("a row may be a total", self._latest[0], _AS_SUMMARY)
 
     def is_row(self, record: Record) -> bool:
         """Whether the next line is a row. Raises `TableError` if it is not even harmless."""
@@ -120,10 +152,20 @@ class Rows:
         if (start := self._heading or self._again) and not self._is_bounded:
             advice = "starts rows that are read too. `after` and `before` choose one table."
             self._notes.warn("the table comes again", start, advice)
+        self._check_rule(record, starts_again=bool(start))
         self._heading = self._again = None
         if not self.shape[0]:
             self._check_label(record)
         return True
+
+    def _check_rule(self, record: Record, *, starts_again: bool) -> None:
+        """Warn of a row under a rule of dashes, unless every row has one."""
+        follows = bool(self._latest) and not starts_again
+        is_ruled = follows and bool(self._rule)
+        if is_ruled and self._has_unruled:
+            self._notes.warn("a row may be a total", record, _AS_SUMMARY)
+        self._has_unruled |= follows and not is_ruled
+        self._latest, self._rule = (record, is_ruled), 0
 
     def _holds_values(self, record: Record) -> bool:
         layout, cells = self.layout, record.cells
@@ -180,7 +222,7 @@ class Rows:
 
     def _take_text(self, record: Record, is_set_off: bool) -> None:
         layout, titles = self.layout, titles_of(record, self.layout.separator)
-        if layout.header and titles == layout.header.cells:
+        if (layout.header and titles == layout.header.cells) or ZONE.match(_text(record)):
             self._again, self._other_header = record, None
             return
         if layout.header and not self._other_header and self._is_header(record, titles):
@@ -216,8 +258,7 @@ class Rows:
         others_are_alike = len(self._labels) == 1 and sum(self._labels.values()) > 1
         is_odd = others_are_alike and form not in self._labels and "#" in next(iter(self._labels))
         if self._labels and ((is_odd and "#" not in form) or _SUMMARY.fullmatch(label)):
-            advice = "is read as a row. If it is a summary, end the section with `before`."
-            self._notes.warn("a row's label is unlike the others", record, advice)
+            self._notes.warn("a row's label is unlike the others", record, _AS_SUMMARY)
         if form in self._labels or len(self._labels) < 2:
             self._labels[form] = self._labels.get(form, 0) + 1
 

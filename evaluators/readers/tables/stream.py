@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
 from evaluators.outcome import Failure
@@ -12,10 +13,18 @@ from evaluators.readers.encoding import LONGEST_HELD
 from evaluators.readers.places import Finding
 from evaluators.readers.section import Section
 from evaluators.readers.selection import counted
-from evaluators.readers.tables import lines
+from evaluators.readers.tables import dialects, lines
 from evaluators.readers.tables.grid import SEPARATORS, Grid, TableError
-from evaluators.readers.tables.layout import Key, Record, find_layout, first_table, is_numeric
+from evaluators.readers.tables.layout import (
+    Key,
+    Numbered,
+    Record,
+    find_layout,
+    first_table,
+    is_numeric,
+)
 from evaluators.readers.tables.rows import Notes, Numbers, Rows
+from evaluators.readers.values import quote
 
 if TYPE_CHECKING:
     from numpy import ndarray
@@ -60,11 +69,15 @@ class SolverTable:
         self._text, self._line = lead, line
         self._heading_line = line if lead else 0  # it may be the header, and is never a row
         self._table: tuple[Rows, Numbers] | None = None
+        titles = [key for key in self._keys if isinstance(key, str)]
+        self._listing = dialects.Listing(titles) if titles else None
+        self._rewritten = 0  # how much of the text is
 
     def feed(self, text: str) -> None:
         if self._table and self._table[0].has_ended:
             return
         self._text += text
+        self._rewrite()
         end = self._text.rfind("\n") + 1
         if len(self._text) - end > LONGEST_HELD:
             line = self._line + self._text.count("\n")
@@ -93,6 +106,8 @@ class SolverTable:
             self._take(end)
             if self._text:
                 self._take_unended(self._text)
+        assert self._table
+        self._table[0].end()
 
     def take_sheet(self, sheet: Grid) -> None:
         """Read a workbook's sheet, in place of text."""
@@ -100,6 +115,8 @@ class SolverTable:
         with _as_failure():
             self._settle({None: records[:HEAD_ROWS]})
             self._take_records(records)
+        assert self._table
+        self._table[0].end()
 
     def result(self) -> Finding:
         found, notes = self._sink.result(), self._notes
@@ -109,12 +126,24 @@ class SolverTable:
                 f"Passed over as text, after the first row: {counted(notes.passed, 'line')}."
             )
             account += [f"| {example}" for example in notes.examples]
-        return Finding(found.value, "\n".join(account), (*notes.warnings.values(),), found.origin)
+        warnings = (*notes.warnings.values(), *found.warnings)
+        return replace(found, account="\n".join(account), warnings=warnings)
+
+    def _rewrite(self) -> None:
+        """Give the new whole lines their titles. Other tables may leave many empty lines above."""
+        if not self._listing:
+            return
+        text, start, end = self._text, self._rewritten, self._text.rfind("\n") + 1
+        done = text[:start] + self._listing.rewritten(text[start:end])
+        if self._table is None:
+            self._line += len(done) - len(done := done.lstrip("\n"))
+        self._text, self._rewritten = done + text[end:], len(done)
 
     def _take(self, end: int) -> None:
+        dialects.check_zones(self._text, self._line, self._name)
         if self._table is None:
             self._settle({separator: self._head(separator) for separator in SEPARATORS})
-        text, self._text = self._text[:end], self._text[end:]
+        text, self._text, self._rewritten = self._text[:end], self._text[end:], 0
         # The last lines show the format of a line that may come cut short, so they go one by one.
         cut = len(text)
         for _ in range(last_line.EARLIER + 1):
@@ -135,7 +164,8 @@ class SolverTable:
             if block is not None:
                 self._sink.add_block(self._line, block)
                 self._line += len(block)
-                rows.previous, numbers.is_used = self._line - 1, True
+                rows.take_block(self._line - 1)
+                numbers.is_used = True
                 return None
         if text.count('"', 0, middle) % 2:
             return self._take_lines(text)
@@ -154,7 +184,9 @@ class SolverTable:
         rows, numbers = self._table
         for line, cells, _ in filter(rows.is_row, records):
             own = (cells[at] if at < len(cells) else "" for at in rows.layout.columns)
-            self._sink.add(line, [numbers.value(cell, line) for cell in own])
+            self._sink.add(line, values := [numbers.value(cell, line) for cell in own])
+            if not rows.shape[0]:
+                rows.take_value(values[0])
             self._earlier.append(str(cells[-1]).strip())
 
     def _take_unended(self, text: str) -> None:
@@ -190,11 +222,12 @@ class SolverTable:
         )
         if header := layout.header:
             header.check_unique("give the column by its number")
-            named = (f"{at + 1} is {str(header.cells[at]).strip()!r}" for at in layout.columns)
+            named = (f"{at + 1} is {quote(str(header.cells[at]).strip())}" for at in layout.columns)
             self._headers[1:] = [
                 f"Column {' and '.join(named)}, by the header on line {header.line}."
             ]
         head = heads[layout.separator]
+        self._check_numbered([record for record in head if record.line < layout.first.line])
         rows = Rows(
             layout,
             head,
@@ -210,18 +243,29 @@ class SolverTable:
         ]
         self._table = rows, Numbers(self._name, layout, values, self._decimal)
 
+    def _check_numbered(self, above: list[Record]) -> None:
+        for key in (key for key in self._keys if isinstance(key, Numbered)):
+            for line, cells, _ in above:
+                titles = [str(cell).strip() for cell in cells]
+                if f"c{key}" in titles and (at := titles.index(f"c{key}") + 1) != key:
+                    raise TableError(
+                        f"{self._name}:{line}: c{key} could be column {key}, or column {at}, which "
+                        f"has that title; write `c{key}` in backticks for the title"
+                    )
+
     def _head(self, separator: str) -> list[Record]:
         text = "\n".join(self._text.split("\n", 4 * HEAD_ROWS)[: 4 * HEAD_ROWS])
         head: list[Record] = []
         with contextlib.suppress(TableError):  # with the right separator, it is raised again
             for record in itertools.islice(self._records(text, separator), HEAD_ROWS):
                 head.append(record)
-        if titles := lines.legend(text, self._line):
+        if titles := dialects.stated_header(text, self._line):
             head = [titles, *(it for it in head if not it.is_comment and it.line > titles.line)]
         return head
 
     def _records(self, text: str, separator: str) -> Iterator[Record]:
-        for record in lines.records(text, self._line, separator, self._name):
+        on_rule = self._table[0].take_rule if self._table else None
+        for record in lines.records(text, self._line, separator, self._name, on_rule):
             yield record._replace(is_comment=True) if record.line == self._heading_line else record
 
 

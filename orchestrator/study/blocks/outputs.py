@@ -27,11 +27,12 @@ from orchestrator.study.blocks.values import (
     own_file,
 )
 
-_SECTION, _SELECTION = {"after", "before", "section"}, {"match", "reduce", "last"}
+_SECTION, _SELECTION = {"after", "before", "section"}, {"match", "reduce", "last", "count"}
 _TABLE = {"column", "encoding", "decimal", *_SECTION}
 # For the key that marks a format, the format's name and the keys that go with it.
 _FORMATS = {
     "against": ("a curve's misfit", {"x", *_TABLE}),
+    "formula": ("a formula", _TABLE - {"column"} | _SELECTION),
     "column": ("a column", _TABLE | _SELECTION),
     "pattern": ("a pattern", _SECTION | _SELECTION),
     "reader": ("a reader", _SELECTION),
@@ -124,6 +125,13 @@ class OutputBlock(ColumnKeys):
     last: Annotated[
         PositiveCount | None, Key("With `reduce`, combine only this many values from the end.")
     ] = None
+    count: Annotated[
+        PositiveCount | None, Key("How many values there must be; any other number fails.")
+    ] = None
+    formula: Annotated[
+        Text | None,
+        Key("In place of `column`, a formula of each row's columns: titles, or c3 for the third."),
+    ] = None
     against: Annotated[
         MeasuredBlock | None,
         ShortFor("file", str),
@@ -160,6 +168,8 @@ class OutputBlock(ColumnKeys):
             )
         if self.last and not self.reduce:
             raise Invalid(("last",), "`last` needs a `reduce`, such as mean")
+        if self.count and self.count < (self.match or 0):
+            raise Invalid(("match",), f"{self.count} values have no number {self.match}")
         groups = re.compile(self.pattern).groups if self.pattern else 1
         if groups != 1 and self.reduce != "count":
             raise Invalid(

@@ -3,6 +3,7 @@
 import pickle
 import re
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from evaluators.readers import (
     Pattern,
     Place,
     Reader,
+    RowFormula,
     Section,
     Selection,
     Sources,
@@ -28,7 +30,7 @@ from evaluators.readers.arrays import missing_library
 from evaluators.readers.curve import Curve, read_curve
 from evaluators.readers.encoding import decode
 from evaluators.readers.plugin import READERS, PluginPlace
-from evaluators.readers.tables.layout import Key
+from evaluators.readers.tables.layout import Key, Numbered
 from orchestrator.study import files, user_code, version
 from orchestrator.study.blocks.outputs import ColumnKeys, MeasuredBlock, OutputBlock
 from orchestrator.study.errors import Mistake, Where, did_you_mean
@@ -57,12 +59,15 @@ def reader(context: Context, steps: Collection[str]) -> Reader:
 def _place(name: str, block: OutputBlock, context: Context, steps: Collection[str]) -> Place:
     where, home = (*OUTPUTS, name), context.home
     file = _file(block, steps, where)
-    selection = Selection(block.match, block.reduce, block.last)
+    selection = Selection(block.match, block.reduce, block.last, block.count)
     if block.against is not None:
         measured = _measured(block.against, block, home, (*where, "against"))
         return Misfit(block.x, block.column, measured, _table(block, file))
     if block.column is not None:
         return TableColumn(block.column, _table(block, file), selection)
+    if block.formula is not None:
+        formula = _formula(block.formula, (*where, "formula"))
+        return TableColumn(formula, _table(block, file), selection)
     if block.pattern is not None:
         return Pattern(block.pattern, file, _section(block), selection, block.pick)
     chosen = selection if block.selects else None
@@ -73,6 +78,25 @@ def _place(name: str, block: OutputBlock, context: Context, steps: Collection[st
     if context.verify and (missing := missing_library(file)):
         raise Mistake((*where, "file"), missing)
     return JsonKey(block.key or name, file, chosen, block.pick)
+
+
+def _formula(text: str, where: Where) -> RowFormula:
+    """The evaluators cannot read a formula, so they are given the function that computes it."""
+    from ctd.problem.expressions import arithmetic, parse_formula
+
+    try:
+        tree = parse_formula(text)
+        arithmetic.value(tree, dict.fromkeys(tree.names, 1.0))
+    except ValueError as error:
+        raise Mistake(where, str(error)) from None
+    if not tree.names:
+        raise Mistake(where, "it names no column; write a title, or c3 for the third column")
+
+    def column(name: str) -> Key:
+        is_number = re.fullmatch(r"c[1-9][0-9]*", name) and f"`{name}`" not in text
+        return Numbered(name[1:]) if is_number else name
+
+    return RowFormula({name: column(name) for name in tree.names}, partial(arithmetic.value, tree))
 
 
 def reader_code(reader: Reader, home: Path) -> tuple[dict[str, str], list[Path]]:
