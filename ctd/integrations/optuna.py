@@ -201,8 +201,11 @@ class CTDSampler(BaseSampler):
         state = SearchState.from_json(saved["memory"] if saved.get("problem") == problem else {})
         # Processes that start together with one seed would otherwise take the same Sobol point.
         state.sequence = max(current.number - 1, 0)
-        known = [_as_trial(each, space, constraints) for each in others if _has_begun(each)]
-        optimizer.restore(known, state.to_json())
+        begun = [each for each in others if _has_begun(each)]
+        optimizer.restore([_as_pending(each, space) for each in begun], state.to_json())
+        for each in begun:
+            if each.state.is_finished():
+                _tell(optimizer, each, constraints)
         return optimizer, problem
 
     def _objectives(self, study: Study, trial: FrozenTrial) -> list[int]:
@@ -264,8 +267,8 @@ def _has_begun(trial: FrozenTrial) -> bool:
     return bool(trial.params or trial.system_attrs.get(_PROPOSAL, {}).get("values"))
 
 
-def _as_trial(trial: FrozenTrial, space: SearchSpace, constraints: Sequence[str]) -> Trial:
-    """Translate one of Optuna's trials.
+def _as_pending(trial: FrozenTrial, space: SearchSpace) -> Trial:
+    """Translate one of Optuna's trials, without its result.
 
     A parameter that the trial did not use had no effect on it, so any value is true of it. It
     keeps the value that was proposed, from which the model learns just that.
@@ -279,17 +282,21 @@ def _as_trial(trial: FrozenTrial, space: SearchSpace, constraints: Sequence[str]
         f"x{at}": values.get(name, getattr(distribution, "low", 0))
         for at, (name, distribution) in enumerate(space.items())
     }
-    number, stage = trial.number + 1, proposal["stage"]
-    if not trial.state.is_finished():
-        return Trial(number, point, stage)
+    return Trial(trial.number + 1, point, proposal["stage"])
+
+
+def _tell(optimizer: Optimizer, trial: FrozenTrial, constraints: Sequence[str]) -> None:
+    """Pass on a finished trial's result. A constraint that it lacks is unknown, and not met."""
     if trial.state == TrialState.COMPLETE:
         outputs = {f"y{at}": value for at, value in enumerate(trial.values)}
         for at, name in enumerate(constraints):
-            value = trial.constraints.get(name, 0.0)  # Optuna counts a missing one as met
-            outputs[f"c{at}"] = 0.0 if value == -math.inf else value
+            if (value := trial.constraints.get(name)) is not None:
+                outputs[f"c{at}"] = 0.0 if value == -math.inf else value
         if all(map(math.isfinite, outputs.values())):
-            return Trial(number, point, stage, status="ok", outputs=outputs)
-    return Trial(number, point, stage, status="failed", blamed=True)
+            is_partial = len(outputs) < len(trial.values) + len(constraints)
+            optimizer.tell(trial.number + 1, outputs, partial=is_partial)
+            return
+    optimizer.fail(trial.number + 1)
 
 
 def _is_modelled(distribution: BaseDistribution) -> bool:

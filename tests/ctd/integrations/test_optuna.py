@@ -86,6 +86,15 @@ def test_the_best_trial_lies_on_the_constraint(way):
     assert 0.09 <= study.best_value < 0.1
 
 
+def test_trials_from_before_a_constraint_teach_the_objective_and_do_not_pass_for_feasible():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(bowl, n_trials=15)
+    study.sampler = CTDSampler(budget=15, seed=0, constraints_func=lambda t: [0.7 - t.params["x"]])
+    study.optimize(bowl, n_trials=15)
+    feasible = [it.value for it in study.trials[15:] if it.params["x"] >= 0.7]
+    assert len(feasible) >= 3 and min(feasible) < 0.27  # the best is 0.25
+
+
 def test_a_constraint_of_nan_is_refused_and_the_trial_is_not_feasible():
     study = study_of(10, constraints_func=lambda trial: [math.nan])
     with pytest.raises(ValueError, match="NaN for trial 0"):
