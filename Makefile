@@ -1,9 +1,12 @@
 PYTHON ?= python3
 STUDY ?= examples/quickstart/study.yaml
 BIN := .venv/bin
+OLDEST := .venv/oldest
+# What the quick tests need of the extra `dev`. Its other packages rule out our own lower bounds.
+QUICK_TOOLS := hypothesis jsonschema mpmath pytest pytest-timeout scikit-learn XlsxWriter
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test test-quick lint docs install-dev
+.PHONY: run test test-quick test-oldest lint docs install-dev
 
 run: .venv/.installed
 	$(BIN)/ctd run $(STUDY)
@@ -13,6 +16,14 @@ test: .venv/.installed-dev
 
 test-quick: .venv/.installed-dev
 	$(BIN)/pytest --quick --quiet --numprocesses 2 --dist loadfile
+
+# SPARE names packages that keep their tested version, as in SPARE=torch, which saves gigabytes.
+test-oldest: | $(BIN)/python
+	$(BIN)/python -m venv $(OLDEST)
+	$(BIN)/python .ci/oldest.py $(SPARE) >$(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt \
+		--editable '.[formats,gest,optuna]' $(QUICK_TOOLS)
+	$(OLDEST)/bin/pytest --quick --quiet
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
