@@ -20,7 +20,7 @@ from orchestrator.errors import JournalError, Refused, RunFailed
 from orchestrator.executors.ray.plan import Plan, Target, WorkerConfig
 from orchestrator.executors.ray.process import run_on_ray
 from orchestrator.executors.ray.target import check_lasting, choose_target
-from orchestrator.journal import Follower, read_history
+from orchestrator.journal import Follower
 from orchestrator.journal.folder import hold, spool_folder
 from orchestrator.journal.ledger import Ledger
 from orchestrator.runtime import spool
@@ -120,7 +120,6 @@ def launch(
         if history := Follower(folder).poll():
             spool.check_scheduler(folder, history, study.as_recorded().evaluator.scheduler)
         ledger = begin_session(study, folder)
-        spool.sweep(folder, ledger.history(held=True))
         spool.announce_adoption(folder, ledger.history(held=True))
         for warning in study.warnings:
             logger.warning("%s", warning)
@@ -128,8 +127,7 @@ def launch(
         plan.worker_config.spool.mark(plan.worker_config.launcher)
         ending = budget_spent(ledger, plan.rules, folder) or run_on_ray(plan, interrupts.stop)
         with contextlib.suppress(JournalError):  # which the next line reports
-            history = read_history(folder)
-            spool.close_spool(folder, history, cancel=interrupts.cancels_jobs())
+            spool.close_spool(folder, study.spec, cancel=interrupts.cancels_jobs())
         try:
             end_session(folder, ending)
         except RunFailed:

@@ -53,10 +53,17 @@ class Slot:
         A journal that was restored from a copy may give the slot's number to another design. And
         the design may have gained a variable since, with the value that it had all along.
         """
+        return self.is_for(order.point) and self.read("order")["seed"] == order.seed
+
+    def is_for(self, point: Point) -> bool:
+        """Whether the slot was opened for this design."""
         found = self.read("order")
-        if not found or found["seed"] != order.seed:
-            return False
-        return found["point"].items() <= order.point.items()
+        return bool(found) and found["point"].items() <= point.items()
+
+    def is_at_work(self) -> bool:
+        """Whether a runner on this host has yet to store the outcome."""
+        runner = self.read("runner")
+        return bool(runner) and ProcessId(*runner).is_alive() and not self._has_outcome()
 
     def read(self, note: str) -> Any:
         """A note's value, or None if it cannot be read."""
@@ -89,7 +96,7 @@ class Slot:
 
     def awaits_job(self) -> bool:
         """Whether a batch job was submitted for it, and has neither ended nor been cancelled."""
-        over = self.is_cancelled() or (self.path / _OUTCOME).exists()
+        over = self.is_cancelled() or self._has_outcome()
         return (self.path / "submitted").exists() and not over
 
     def is_barren(self) -> bool:
@@ -119,6 +126,9 @@ class Slot:
     def discard_outcome(self) -> None:
         """Remove the stored outcome, before the attempt runs again."""
         (self.path / _OUTCOME).unlink(missing_ok=True)
+
+    def _has_outcome(self) -> bool:
+        return (self.path / _OUTCOME).exists()
 
     def _save(self, outcome: Outcome, files: dict[str, bytes]) -> None:
         facts = vars(outcome) | {"files": list(files)}

@@ -10,7 +10,8 @@ import typer
 from orchestrator.cli.folders import open_run, refuse
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.journal import History, read_history
-from orchestrator.runtime.amend import submit
+from orchestrator.journal.history import AGAIN
+from orchestrator.runtime.amend import submit, take_stored
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
@@ -21,11 +22,15 @@ _IDS_SHOWN = 12
 
 def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) -> None:
     history, ids = hand_in(folder, board, {"add": list(points)})
-    if ids is None:
-        return
+    if ids is not None:
+        _say_queued(history, ids)
+
+
+def _say_queued(history: History, ids: Sequence[int]) -> None:
     when = "as workers come free" if history.held else "at the next `ctd run`"
     typer.echo(f"Queued {designs(ids)}, to run {when}.")
-    for row in board.rows:
+    points = [trial.point for trial in history.trials if trial.id in ids]
+    for row in history.rows:
         if row.trial.status == "ok" and row.trial.point in points:
             typer.echo(f"Design {row.trial.id} has the same values as one of them.")
     if (needed := history.spent + len(history.unfinished)) > history.record.budget:
@@ -35,13 +40,38 @@ def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) 
         )
 
 
-def withdraw(folder: Path, board: Scoreboard, chosen: Sequence[int]) -> None:
-    history, ids = hand_in(folder, board, {"forget": list(chosen)})
-    if ids is None:
+def withdraw(folder: Path, board: Scoreboard, chosen: Sequence[int], *, again: bool) -> None:
+    """Forget designs, and with `again` queue them anew in the same step."""
+    request: dict[str, Any] = {"forget": list(chosen)}
+    if again:
+        trials = (it for it in board.history.trials if it.id in chosen)
+        request["again"] = [  # the baseline comes by itself
+            (it.id, it.point)
+            for it in trials
+            if it.point != board.baseline_design and board.spec.admits(it.point)
+        ]
+    history, name = _answered(folder, board, request)
+    if (ids := history.answered.get(name)) is None:
         return
     left = max(history.record.budget - history.spent, 0)
     typer.echo(f"Forgot {designs(ids)}. The budget has room for {count(left, 'design')}.")
+    if others := [number for number in chosen if number not in ids]:
+        typer.echo(f"Forgotten or started in the meantime, and so left alone: {designs(others)}.")
+    if ids and again:
+        _say_queued(history, history.answered.get(name + AGAIN, ()))
     refresh_views(folder)
+
+
+def open_with_stored(folder: Path) -> Scoreboard:
+    """The run, with the results that a killed session has left in its spool."""
+    board = open_run(folder)
+    try:
+        has_taken = take_stored(folder)
+    except RunFailed as error:
+        refuse(str(error), status=1)
+    if has_taken:
+        refresh_views(folder)
+    return open_run(folder) if has_taken else board
 
 
 def refresh_views(folder: Path) -> None:
@@ -71,6 +101,11 @@ def designs(ids: Sequence[int]) -> str:
 def hand_in(
     folder: Path, board: Scoreboard, request: dict[str, Any]
 ) -> tuple[History, Sequence[int] | None]:
+    history, name = _answered(folder, board, request)
+    return history, history.answered.get(name)
+
+
+def _answered(folder: Path, board: Scoreboard, request: dict[str, Any]) -> tuple[History, str]:
     try:
         name = submit(folder, request, board.spec)
     except (Refused, RunFailed) as error:
@@ -78,4 +113,4 @@ def hand_in(
     history = read_history(folder)
     if name not in history.answered:
         typer.echo("The run has not answered yet. The request waits in its folder until it does.")
-    return history, history.answered.get(name)
+    return history, name

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orchestrator.cli.folders import Folder, Ids, open_run, parse_ids, refuse
+from orchestrator.cli.folders import Folder, Ids, parse_ids, refuse
 
 if TYPE_CHECKING:
     from orchestrator.journal import History
@@ -41,10 +41,10 @@ def forget(
         refuse("Say which results to forget, with --id N, --failed or --older-evaluator.")
     if study and not older:
         refuse("--study goes with --older-evaluator.")
-    board = open_run(folder)
 
-    from orchestrator.cli.amending import queue, withdraw
+    from orchestrator.cli.amending import open_with_stored, withdraw
 
+    board = open_with_stored(folder)
     named = _checked(parse_ids(ids), board.history)
     failures = [row.trial.id for row in board.rows if failed and row.trial.status == "failed"]
     if failed and not failures:
@@ -53,13 +53,8 @@ def forget(
     if older and not outdated:
         hint = "" if study else " If it was edited after the last `ctd run`, add --study FILE."
         typer.echo(f"No result is of an older version of the evaluator.{hint}")
-    if not (chosen := sorted({*named, *outdated, *failures})):
-        return
-    points = [trial.point for trial in board.history.trials if trial.id in chosen]
-    points = [point for point in points if point != board.baseline_design]  # it comes by itself
-    withdraw(folder, board, chosen)
-    if again:
-        queue(folder, open_run(folder), [point for point in points if board.spec.admits(point)])
+    if chosen := sorted({*named, *outdated, *failures}):
+        withdraw(folder, board, chosen, again=again)
 
 
 def _checked(ids: list[int], history: History) -> list[int]:

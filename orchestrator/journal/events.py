@@ -161,10 +161,11 @@ class Setback(Event):
     edited: Mapping[str, str] | None = None
     ended: float | None = None
     orphaned: bool | None = None
+    warnings: Sequence[str] | None = None
 
 
 class Result(Setback):
-    """An attempt ended, and its design is finished."""
+    """An attempt ended, and its design is finished. It may have been given up before."""
 
     status: Literal["ok", "stopped", "failed"]
     bounds: dict[str, str] | None = None
@@ -187,10 +188,11 @@ class Add(Amendment):
 
 
 class Forget(Amendment):
-    """`ctd forget` withdrew designs."""
+    """`ctd forget` withdrew designs, and with `--again` queued `trials` in their place."""
 
     ids: Sequence[int]
     request: str
+    trials: Sequence[Trial] | None = None
 
 
 class Cancel(Amendment):

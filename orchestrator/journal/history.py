@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 CANCELLED_ERROR: Final = "it was cancelled with `ctd cancel`"
 
+AGAIN: Final = "/again"  # ends the name under which `answered` has what a `forget` queued
+
 State = Literal["running", "finished", "interrupted", "failed", "killed"]
 
 # Causes that say nothing about the design, and so use up none of its retries.
@@ -58,6 +60,7 @@ class Attempt:
     job_id: str | None = None  # of its batch job
     job_state: str | None = None
     edited: Mapping[str, str] = field(default_factory=dict)  # files changed since its session began
+    warnings: tuple[str, ...] = ()  # the readers' doubts about its outputs
 
     @property
     def last_session(self) -> int:
@@ -80,6 +83,10 @@ class Unfinished:
         """The attempt under way; None while the design waits for a worker or a resume."""
         return self.attempts[-1] if self.attempts and self.attempts[-1].ended is None else None
 
+    def attempt(self, number: int) -> Attempt:
+        """The attempt with that number."""
+        return {it.number: it for it in self.attempts}[number]
+
 
 @dataclass(frozen=True)
 class Row:
@@ -93,6 +100,7 @@ class Row:
     error: str | None = None
     cause: str | None = None
     former: Trial | None = None  # of a forgotten row, the trial as it was
+    warnings: tuple[str, ...] = ()  # the readers' doubts about its outputs
 
     @property
     def is_spent(self) -> bool:

@@ -5,7 +5,7 @@ exactly the state of the one that wrote it.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from orchestrator.errors import JournalError
 from orchestrator.journal import events
 from orchestrator.journal.file import FILE_NAME, JournalReader
 from orchestrator.journal.history import (
+    AGAIN,
     CANCELLED,
     CANCELLED_ERROR,
     INTERRUPTED,
@@ -46,6 +47,7 @@ class Ledger:
         self.rows: list[Row] = []
         self.unfinished: dict[int, Unfinished] = {}
         self.withdrawn: list[Trial] = []
+        self.given_up: dict[int, Unfinished] = {}  # failed or withdrawn; a result may yet turn up
         self.memory: Any = None
         self.notes: tuple[str, ...] = ()
         self.updated = 0.0
@@ -155,10 +157,12 @@ class Ledger:
         self.asks_since_result += 1
 
     def _on_add(self, event: events.Add) -> None:
-        trials = event.trials
-        self.unfinished |= {trial.id: Unfinished(trial, event.time, 0.0) for trial in trials}
+        self._queue(event.trials, event.time, event.request)
+
+    def _queue(self, trials: Sequence[Trial], time: float, request: str) -> None:
+        self.unfinished |= {trial.id: Unfinished(trial, time, 0.0) for trial in trials}
         self.asks_since_result += len(trials)
-        self.answered[event.request] = tuple(trial.id for trial in trials)
+        self.answered[request] = tuple(trial.id for trial in trials)
 
     def _on_forget(self, event: events.Forget) -> None:
         ids = set(event.ids)
@@ -172,12 +176,15 @@ class Ledger:
         if ids and self.sessions[-1].ended is not None:
             self._update_session(has_forgotten=True)
         self.revision += 1
+        self.given_up = {n: design for n, design in self.given_up.items() if n not in ids}
         self.answered[event.request] = tuple(event.ids)
+        if event.trials is not None:
+            self._queue(event.trials, event.time, event.request + AGAIN)
 
     def _on_cancel(self, event: events.Cancel) -> None:
         for number in event.ids:
             self._interrupt(self.unfinished[number], self.updated)  # if its run was killed
-            design = self.unfinished.pop(number)
+            design = self.given_up[number] = self.unfinished.pop(number)
             trial = replace(design.trial, status="failed", blamed=event.blamed)
             row = Row(trial, event.time, design.attempts, design.decision_seconds)
             self.rows.append(replace(row, error=CANCELLED_ERROR, cause=CANCELLED))
@@ -205,8 +212,8 @@ class Ledger:
         self.revision += 1
 
     def _on_withdraw(self, event: events.Withdraw) -> None:
-        trial = self.unfinished.pop(event.id).trial
-        self.withdrawn.append(replace(trial, status="failed", blamed=False))
+        design = self.given_up[event.id] = self.unfinished.pop(event.id)
+        self.withdrawn.append(replace(design.trial, status="failed", blamed=False))
 
     def _on_dispatch(self, event: events.Dispatch) -> None:
         design = self.unfinished[event.id]
@@ -248,9 +255,15 @@ class Ledger:
         self._close_attempt(event, outputs=event.outputs)
 
     def _on_result(self, event: events.Result) -> None:
+        if event.id in self.given_up:
+            self._reopen(event.id)
+        if event.attempt != self.unfinished[event.id].attempts[-1].number:
+            self._interrupt(self.unfinished[event.id], event.time)
         self._close_attempt(event)
         design = self.unfinished.pop(event.id)
-        last = design.attempts[-1]
+        if event.status == "failed" and event.cause != "output":
+            self.given_up[event.id] = design
+        last = design.attempt(event.attempt)
         self.versions.made(event.id, last.session, last.started, last.edited)
         trial = replace(
             design.trial,
@@ -268,15 +281,25 @@ class Ledger:
                 evaluation_seconds=event.seconds,
                 error=event.error,
                 cause=event.cause,
+                warnings=last.warnings,
             )
         )
         self.spent += 1
         self.asks_since_result = 0
 
+    def _reopen(self, number: int) -> None:
+        """Take back the end of a design that was given up, for a simulation that had finished."""
+        self.unfinished[number] = self.given_up.pop(number)
+        self.rows = [row for row in self.rows if row.trial.id != number]
+        self.withdrawn = [trial for trial in self.withdrawn if trial.id != number]
+        self.spent = sum(row.is_spent for row in self.rows)
+        self.revision += 1
+
     def _close_attempt(self, event: events.Setback, outputs: dict[str, Any] | None = None) -> None:
-        last = self.unfinished[event.id].attempts[-1]
+        last = self.unfinished[event.id].attempt(event.attempt)
         self._update_attempt(
             event.id,
+            last,
             ended=next(it for it in (last.ended, event.ended, event.time) if it is not None),
             orphaned=bool(event.orphaned),
             seconds=event.seconds,
@@ -285,12 +308,14 @@ class Ledger:
             logs=event.logs,
             outputs=outputs,
             edited=event.edited or {},
+            warnings=tuple(event.warnings or ()),
         )
 
-    def _update_attempt(self, number: int, /, **changes: Any) -> None:
+    def _update_attempt(self, number: int, which: Attempt | None = None, /, **changes: Any) -> None:
         design = self.unfinished[number]
-        attempt = replace(design.attempts[-1], **changes)
-        self.unfinished[number] = replace(design, attempts=(*design.attempts[:-1], attempt))
+        which = which or design.attempts[-1]
+        attempts = (replace(it, **changes) if it is which else it for it in design.attempts)
+        self.unfinished[number] = replace(design, attempts=tuple(attempts))
 
     def _interrupt_attempts(self, time: float) -> None:
         """Mark the running attempts as orphans, which the next session may adopt."""
@@ -317,8 +342,8 @@ class Ledger:
 
         self.rows = [replace(row, trial=filled(row.trial)) for row in self.rows]
         self.withdrawn = [filled(trial) for trial in self.withdrawn]
-        for number, design in self.unfinished.items():
-            self.unfinished[number] = replace(design, trial=filled(design.trial))
+        for designs in (self.unfinished, self.given_up):
+            designs.update({n: replace(it, trial=filled(it.trial)) for n, it in designs.items()})
         self.previous |= previous
         self.revision += 1
 
@@ -363,4 +388,4 @@ def _shape(study: Mapping[str, Any]) -> list[list[str]]:
 
 def _forgotten(row: Row) -> Row:
     trial = replace(row.trial, status="forgotten", outputs=None, blamed=False, bounds=None)
-    return replace(row, trial=trial, former=row.trial, error=None, cause=None)
+    return replace(row, trial=trial, former=row.trial, error=None, cause=None, warnings=())

@@ -3,12 +3,11 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ctd import Spec, Trial
-from evaluators.spool.slot import Spool
 from orchestrator.errors import Refused
 from orchestrator.journal import events, read_history
 from orchestrator.journal.folder import (
@@ -16,11 +15,14 @@ from orchestrator.journal.folder import (
     is_held,
     post_request,
     request_file,
-    spool_folder,
     waiting_requests,
 )
+from orchestrator.journal.stored import is_out, is_out_of_sight, stored_designs
 from orchestrator.journal.upgrade import FORMAT
 from orchestrator.runtime.recorder import Recorder
+from orchestrator.runtime.results import Results
+from orchestrator.runtime.spool import sweep
+from orchestrator.study import optimizer_from_record
 from orchestrator.study.designs import fitted
 
 logger = logging.getLogger(__name__)
@@ -45,6 +47,7 @@ def submit(folder: Path, request: dict[str, Any], spec: Spec) -> str:
             continue
         with contextlib.suppress(Refused), amending(folder) as recorder:  # a run may just start
             take_requests(recorder, spec, live=False)
+            sweep(recorder, spec)
         if name in read_history(folder).answered:
             break
     return name
@@ -52,12 +55,23 @@ def submit(folder: Path, request: dict[str, Any], spec: Spec) -> str:
 
 @contextlib.contextmanager
 def amending(folder: Path) -> Iterator[Recorder]:
-    """Hold the folder of a run that is not going on, and open its journal."""
+    """Hold the folder of a run that is not going on, and bring its journal level with its spool."""
     with hold(folder), contextlib.closing(Recorder(folder)) as recorder:
         if recorder.ledger.format < FORMAT:
             # An older release would skip what follows, and show forgotten results on the front.
             recorder.write(events.Start(format=FORMAT))
+        if stored := stored_designs(folder, recorder.ledger.history(held=True)):
+            spec = optimizer_from_record(recorder.ledger.record).spec
+            Results(recorder, spec).take_finished(stored)
         yield recorder
+
+
+def take_stored(folder: Path) -> bool:
+    """Journal the results that a killed run has left in its spool. True if there were any."""
+    if not is_held(folder) and stored_designs(folder, read_history(folder)):
+        with contextlib.suppress(Refused), amending(folder):  # a run may just start
+            return True
+    return False
 
 
 def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
@@ -66,17 +80,13 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
     for name, request in waiting_requests(recorder.folder):
         if name not in ledger.answered:
             if "forget" in request:
-                open_ids = {n for n, it in ledger.unfinished.items() if not (live and it.running)}
-                open_ids |= {row.trial.id for row in ledger.rows if row.trial.status != "forgotten"}
-                ids = [number for number in request["forget"] if number in open_ids]
-                recorder.write(events.Forget(ids=ids, request=name))
+                recorder.write(_forgetting(recorder, spec, request, name, live))
             elif "cancel" in request:
-                recorder.write(_cancellation(recorder, request, name, live))
+                recorder.write(_cancellation(recorder, spec, request, name, live))
             elif "accept" in request:
                 recorder.write(events.Accept(ids=request["accept"], request=name))
             else:
-                points = list(_admitted(request["add"], spec, ledger.record.evaluator.widths))
-                trials = [Trial(n, p, "manual") for n, p in enumerate(points, ledger.next_id)]
+                trials = _queued(recorder, spec, request["add"])
                 recorder.write(events.Add(trials=trials, request=name))
             taken = True
         with contextlib.suppress(OSError):  # the journal knows that it has been answered
@@ -84,19 +94,44 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
     return taken
 
 
+def _forgetting(
+    recorder: Recorder, spec: Spec, request: Mapping[str, Any], name: str, live: bool
+) -> events.Forget:
+    """Only a design that this very request withdraws is queued again."""
+    ledger, chosen = recorder.ledger, request["forget"]
+    Results(recorder, spec).take_finished(_unattended(recorder, chosen, live))
+    open_ids = set(_unattended(recorder, chosen, live))
+    open_ids |= {row.trial.id for row in ledger.rows if row.trial.status != "forgotten"}
+    ids = [number for number in chosen if number in open_ids]
+    if (again := request.get("again")) is None:
+        return events.Forget(ids=ids, request=name)
+    points = [point for number, point in again if number in ids]
+    return events.Forget(ids=ids, request=name, trials=_queued(recorder, spec, points))
+
+
 def _cancellation(
-    recorder: Recorder, request: Mapping[str, Any], name: str, live: bool
+    recorder: Recorder, spec: Spec, request: Mapping[str, Any], name: str, live: bool
 ) -> events.Cancel:
-    """A design fails at once, unless a worker must end it, or it may turn out to have finished."""
-    ledger, at_once, under_way = recorder.ledger, list[int](), list[int]()
-    spool = Spool(spool_folder(recorder.folder, ledger.run_id))
-    for design in filter(None, map(ledger.unfinished.get, request["cancel"])):
-        number, last = design.trial.id, design.attempts[-1] if design.attempts else None
-        is_out = last is not None and (last.orphaned or last.ended is None)
-        outcome = spool.slot(number, last.number).outcome() if last and is_out else None
-        has_finished = outcome is not None and outcome.outputs is not None
-        (under_way if has_finished or (live and is_out) else at_once).append(number)
+    """A design fails at once, unless it has finished, or a worker must end it or look for it."""
+    results, at_once, under_way = Results(recorder, spec), list[int](), list[int]()
+    results.take_finished(_unattended(recorder, request["cancel"], live))
+    for design in filter(None, map(recorder.ledger.unfinished.get, request["cancel"])):
+        if design.attempts and design.attempts[-1].outputs is not None:
+            continue  # they were set aside, and count once the study is corrected
+        must_wait = is_out(design) if live else is_out_of_sight(results.spool, design)
+        (under_way if must_wait else at_once).append(design.trial.id)
     return events.Cancel(ids=at_once, under_way=under_way, blamed=request["blame"], request=name)
+
+
+def _unattended(recorder: Recorder, ids: Iterable[int], live: bool) -> list[int]:
+    """Those of the designs that are unfinished, and that no worker looks after."""
+    designs = filter(None, map(recorder.ledger.unfinished.get, ids))
+    return [design.trial.id for design in designs if not (live and design.running)]
+
+
+def _queued(recorder: Recorder, spec: Spec, points: list[dict[str, Any]]) -> list[Trial]:
+    admitted = _admitted(points, spec, recorder.ledger.record.evaluator.widths)
+    return [Trial(n, point, "manual") for n, point in enumerate(admitted, recorder.ledger.next_id)]
 
 
 def _admitted(

@@ -8,22 +8,21 @@ import json
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
 from ctd._names.plugins import trace
-from evaluators import Outcome
 from orchestrator.journal import Unfinished, events
-from orchestrator.journal.file import plain
 from orchestrator.journal.folder import Stop
 from orchestrator.journal.history import CANCELLED, CANCELLED_ERROR, INTERRUPTED, LOST, WAITING
-from orchestrator.journal.versions import label
 from orchestrator.runtime import amend, retries, stopping
 from orchestrator.runtime.executor import Executor, Notice, Report, Worker
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.remarks import Remarks
+from orchestrator.runtime.results import Results
+from orchestrator.runtime.resume import ruled_out
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
 from orchestrator.study import designs
 
@@ -52,6 +51,8 @@ class Loop:
         self._ledger = recorder.ledger
         self._config = config
         self._stop = stop
+        self._results = Results(recorder, optimizer.spec)
+        self._ruled_out = set(ruled_out(self._ledger.unfinished.values(), optimizer))
         self._troubled: set[int] = set()  # the designs whose scheduler does not answer
         self._remarks = Remarks(recorder.folder)
         self._cancelled_at: dict[int, float] = {}  # when each design's worker was last told
@@ -96,7 +97,7 @@ class Loop:
         now = self._executor.now()
         for number, design in self._ledger.unfinished.items():
             is_due = now - self._cancelled_at.get(number, -math.inf) >= _CANCEL_AGAIN_SECONDS
-            if design.cancelled and design.running and is_due:
+            if self._is_unwanted(design) and design.running and is_due:
                 self._cancelled_at[number] = now
                 job = retries.job_for(design, design.running.number, self._config.seed)
                 self._executor.cancel(job, retries.holder(design.running))
@@ -126,7 +127,10 @@ class Loop:
     # Choosing and starting designs
 
     def _advance(self) -> bool:
-        """Start what can start, and choose a design if one is due. True if the optimiser ran."""
+        """Start what can start, and choose a design if one is due. True if more may be due."""
+        if self._close_waiting():
+            self._review()
+            return True
         due = self._design_due()
         if due:
             self._ask()
@@ -137,9 +141,23 @@ class Loop:
         self._executor.keep(self._remaining())
         return due
 
+    def _close_waiting(self) -> bool:
+        """End the designs that need no other attempt after all. True if there were any."""
+        count = len(self._ledger.unfinished)
+        for design in self._waiting():
+            number = design.trial.id
+            is_adopted = self._executor.adopts and retries.orphan_of(design)
+            if not (is_adopted or self._take_finished(number)) and number in self._ruled_out:
+                self._recorder.write(events.Withdraw(id=number))
+                self._restore()
+                self._executor.release(number)
+        return len(self._ledger.unfinished) < count
+
     def _design_due(self) -> bool:
         unfinished = len(self._ledger.unfinished)
         if self._exhausted or self._crash or unfinished >= self._remaining():
+            return False
+        if self._ruled_out & self._ledger.unfinished.keys():
             return False
         if not self._config.batch:
             # A design that pauses before a retry keeps its place: with one worker, nothing
@@ -256,17 +274,26 @@ class Loop:
             id=job.design,
             attempt=job.attempt,
             seconds=None if outcome.cause in (LOST, "cancelled") else outcome.seconds,
-            logs=None if waits_on else self._recorder.save_logs(job, outcome.files),
+            logs=None if waits_on else self._recorder.save_logs(*job[:2], outcome.files),
             edited=outcome.edited or None,
             error=self._remarks.error_of(outcome),
             cause=outcome.cause,
             orphaned=orphaned or None,
         )
         if outcome.outputs is not None:
-            self._take_outputs(outcome, end)
+            if outcome.partial is None:
+                self._remarks.on_success(end.id, outcome)
+            if self._results.take(outcome, end):
+                self._tell_latest()
+            return
+        if orphaned:  # it may have finished, and only adopting it tells
+            self._recorder.write(end)
+            return
+        if job.design in self._ruled_out:
+            self._recorder.write(replace(end, cause=INTERRUPTED))
             return
         if design.cancelled:
-            end = replace(end, error=CANCELLED_ERROR, cause=CANCELLED, orphaned=None)
+            end = replace(end, error=CANCELLED_ERROR, cause=CANCELLED)
             self._fail(end, blamed=design.cancelled == "blamed")
             return
         if outcome.cause == "refused":
@@ -277,77 +304,43 @@ class Loop:
         elif outcome.cause in ("cancelled", "refused"):
             end = replace(end, cause=INTERRUPTED)
         allowed = self._config.retries if outcome.retryable else 0
-        if orphaned or retries.deserves_another(design, end.cause, allowed):
-            if end.cause in retries.BLAMELESS and design.attempts[-1].job_id and not orphaned:
+        if retries.deserves_another(design, end.cause, allowed):
+            if end.cause in retries.BLAMELESS and design.attempts[-1].job_id:
                 self._remarks.on_new_job(job.design, str(end.error))
             self._recorder.write(end)
         else:
             self._fail(end, blamed=end.cause not in retries.BLAMELESS)
-
-    def _take_outputs(self, outcome: Outcome, end: events.Setback) -> None:
-        outputs = outcome.outputs or {}
-        if outcome.partial is None:
-            self._remarks.on_success(end.id, outcome)
-            self._judge(outputs, end)
-            return
-        unusable = self._optimizer.spec.missing(outputs)
-        given = plain(outputs).items()
-        outputs = {name: it for name, it in given if it is not None and name not in unusable}
-        bounds = {name: it for name, it in outcome.partial.items() if name in outputs} or None
-        self._finish(end, status="stopped", outputs=outputs, bounds=bounds)
-        self._optimizer.tell(end.id, outputs, partial=True, bounds=bounds)
 
     def _warn_of_waiting(self, design: int, error: str) -> None:
         if not any(map(retries.has_waited, self._ledger.unfinished.values())):
             reason = error.partition("\n")[0]
             logger.warning("Design %d waits, and is tried until it can run: %s", design, reason)
 
-    def _judge(self, outputs: Mapping[str, Any], end: events.Setback) -> None:
-        """Finish a design whose attempt gave outputs, or set them aside."""
-        spec = self._optimizer.spec
-        point = self._ledger.unfinished[end.id].trial.point
-        error = spec.fault(outputs) or spec.derived_fault(point, outputs)
-        absent = set(stopping.absent_outputs(outputs, spec))
-        outputs = plain(outputs)
-        if error is None:
-            self._finish(end, status="ok", outputs=spec.extended(point, outputs) | outputs)
-            self._optimizer.tell(end.id, outputs)
-            return
-        end = replace(end, error=error, cause="output")
-        objectives = {objective.name for objective in spec.objectives}
-        if absent and not absent & objectives and not self._has_succeeded():
-            # Likely a slip in an expression. Set the outputs aside for when it is corrected.
-            self._recorder.write(replace(end, outputs=outputs))
-        else:
-            self._fail(end, blamed=True)
-
     def _fail(self, end: events.Setback, *, blamed: bool) -> None:
-        self._finish(end, status="failed", blamed=blamed)
-        self._optimizer.fail(end.id, blame_design=blamed)
+        self._results.fail(end, blamed=blamed)
+        self._tell_latest()
 
-    def _finish(self, end: events.Setback, **result: Any) -> None:
-        session = self._ledger.unfinished[end.id].attempts[-1].session
-        version = self._ledger.versions.of_attempt(session, end.edited or {})
-        self._recorder.write(events.Result(**vars(end) | result, evaluator=label(version)))
-        self._executor.release(end.id)
+    def _take_finished(self, design: int) -> bool:
+        if taken := bool(self._results.take_finished([design])):
+            self._tell_latest()
+        return taken
+
+    def _tell_latest(self) -> None:
+        """Pass the journal's latest result on to the optimiser, and let its slots go."""
+        trial = self._ledger.rows[-1].trial
+        if trial.outputs is None:
+            self._optimizer.fail(trial.id, blame_design=trial.blamed)
+        else:
+            is_partial = trial.status == "stopped"
+            self._optimizer.tell(trial.id, trial.outputs, partial=is_partial, bounds=trial.bounds)
+        self._executor.release(trial.id)
 
     def _review(self) -> None:
         """Draw the conclusions from the results so far."""
         ledger, spec, folder = self._ledger, self._optimizer.spec, self._recorder.folder
         for design in self._waiting():
-            last = design.attempts[-1] if design.attempts else None
-            if last is None or last.outputs is None:
-                continue
-            corrected = not stopping.absent_outputs(last.outputs, spec)
-            if corrected or (last.last_session == len(ledger.sessions) and self._has_succeeded()):
-                end = events.Setback(
-                    id=design.trial.id,
-                    attempt=last.number,
-                    seconds=last.seconds,
-                    logs=last.logs,
-                    edited=last.edited,
-                )
-                self._judge(last.outputs, end)
+            if self._results.take_set_aside(design):
+                self._tell_latest()
         # A model is fitted for the notes' sake only when no decision would wait for that.
         is_over = self._remaining() <= 0 and not self._optimizer.model
         if (notes := tuple(self._optimizer.notes(fit=is_over))) != ledger.notes:
@@ -371,8 +364,9 @@ class Loop:
     def _remaining(self) -> int:
         return self._config.budget - self._ledger.spent
 
-    def _has_succeeded(self) -> bool:
-        return any(row.attempts and row.trial.status == "ok" for row in self._ledger.rows)
+    def _is_unwanted(self, design: Unfinished) -> bool:
+        """Whether it is open only because its attempt may turn out to have finished."""
+        return bool(design.cancelled) or design.trial.id in self._ruled_out
 
 
 def _checked(memory: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,6 @@ from orchestrator.journal.events import Event
 from orchestrator.journal.file import JournalReader, JournalWriter
 from orchestrator.journal.folder import save_logs
 from orchestrator.journal.ledger import Ledger
-from orchestrator.runtime.executor import Job
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +33,7 @@ class Recorder:
     ) -> None:
         self.folder = folder
         self.ledger = Ledger()
-        self._now = now
+        self.now = now
         self._give_up = give_up
         self._warned_of_logs = False
         try:
@@ -49,20 +48,20 @@ class Recorder:
 
     def write(self, event: Event) -> None:
         """Journal an event, at the present time unless it has its own, and apply it."""
-        entry = replace(event, time=event.time or self._now()).to_json()
+        entry = replace(event, time=event.time or self.now()).to_json()
         try:
             written = self._writer.append(entry)
         except OSError as error:
             written = self._wait_to_write(entry, error)
         self.ledger.apply(written)
 
-    def save_logs(self, job: Job, files: Mapping[str, bytes]) -> str | None:
+    def save_logs(self, design: int, attempt: int, files: Mapping[str, bytes]) -> str | None:
         """Store an attempt's files and return their folder. A failure costs only a warning."""
         try:
-            return save_logs(self.folder, job.design, job.attempt, files)
+            return save_logs(self.folder, design, attempt, files)
         except OSError as error:
             if not self._warned_of_logs:
-                logger.warning("Cannot save the logs of design %d: %s.", job.design, error.strerror)
+                logger.warning("Cannot save the logs of design %d: %s.", design, error.strerror)
             self._warned_of_logs = True
             return None
 
@@ -77,11 +76,12 @@ class Recorder:
             for design in self.ledger.unfinished.values()
             if design.running and design.running.session == session
         ]
-        if not at_stake or entry["event"] in ("start", "end") or error.errno == errno.ENOENT:
+        is_futile = entry["event"] in ("start", "end") or error.errno == errno.ENOENT
+        if not at_stake or is_futile or self._give_up():
             raise self._failure(error) from error
         patience = max(_LEAST_PATIENCE_SECONDS, *at_stake)
         logger.warning(
-            "Cannot write to the journal: %s. Results are safe with their workers; "
+            "Cannot write to the journal: %s. Results are safe in the spool; "
             "make room in %s within %.0f s, and the run goes on.",
             error.strerror,
             self.folder,

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ctd import Spec, Trial
+from ctd import Optimizer, Spec, Trial
 from orchestrator.errors import Refused
-from orchestrator.journal import History, Row
+from orchestrator.journal import History, Row, Unfinished
 from orchestrator.journal.versions import READ, differences, version_of
 from orchestrator.runtime.stopping import absent_outputs, describe_unknown
 from orchestrator.study import ImportedRow, Study, optimizer_from_record
@@ -104,6 +104,13 @@ def _previous_values(history: History, study: Study, was: Spec, folder: Path) ->
             "with --out."
         )
     return {name: study.previous.get(name, study.example_point()[name]) for name in added}
+
+
+def ruled_out(designs: Iterable[Unfinished], optimizer: Optimizer) -> list[int]:
+    """The ids of the designs that the study no longer allows."""
+    trials = (design.trial for design in designs)
+    space, baseline = optimizer.spec.space, optimizer.baseline
+    return [it.id for it in trials if not (space.contains(it.point) or it.point == baseline)]
 
 
 def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any) -> None:

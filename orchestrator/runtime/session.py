@@ -19,10 +19,19 @@ from orchestrator.errors import Refused, RunFailed
 from orchestrator.journal import History, events, upgrade
 from orchestrator.journal.file import FILE_NAME, plain
 from orchestrator.journal.ledger import Ledger
+from orchestrator.journal.stored import is_out_of_sight
 from orchestrator.journal.versions import version_warning
 from orchestrator.runtime.amend import take_requests
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.runtime.resume import check_edits, check_outputs, describe_changes, match_imports
+from orchestrator.runtime.results import Results
+from orchestrator.runtime.resume import (
+    check_edits,
+    check_outputs,
+    describe_changes,
+    match_imports,
+    ruled_out,
+)
+from orchestrator.runtime.spool import sweep
 from orchestrator.runtime.stopping import Ending
 from orchestrator.wording import listed
 
@@ -74,10 +83,11 @@ def begin_session(study: Study, folder: Path) -> Ledger:
             previous=previous,
         )
         recorder.write(start)
-        for design in list(ledger.unfinished.values()):
-            point = design.trial.point
-            if not (optimizer.spec.space.contains(point) or point == optimizer.baseline):
-                recorder.write(events.Withdraw(id=design.trial.id))
+        results = Results(recorder, optimizer.spec)
+        results.take_finished(ruled_out(ledger.unfinished.values(), optimizer))
+        for number in ruled_out(ledger.unfinished.values(), optimizer):
+            if not is_out_of_sight(results.spool, ledger.unfinished[number]):  # else the loop looks
+                recorder.write(events.Withdraw(id=number))
         for row in imports.new:
             trial = optimizer.add(row.point, plain(row.outputs))
             recorder.write(events.Import(trial=trial, origin=row.origin, error=row.error))
@@ -88,6 +98,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
                 listed(imports.gone),
             )
         take_requests(recorder, optimizer.spec)
+        sweep(recorder, optimizer.spec)
         if before:
             _tell_what_changed(before, ledger.history(held=True), folder)
         for warning in warnings:
@@ -107,7 +118,8 @@ def end_session(folder: Path, ending: Ending) -> None:
 
 def _tell_what_changed(before: History, now: History, folder: Path) -> None:
     changes = describe_changes(before, now.record)
-    if withdrawn := [str(trial.id) for trial in now.withdrawn[len(before.withdrawn) :]]:
+    known = {trial.id for trial in before.withdrawn}
+    if withdrawn := [str(trial.id) for trial in now.withdrawn if trial.id not in known]:
         changes.append(f"unfinished designs that are now ruled out: {', '.join(withdrawn)}")
     if changes:
         logger.info("The study has changed since it last ran:\n  %s", "\n  ".join(changes))

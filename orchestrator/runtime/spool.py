@@ -2,20 +2,27 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
+from ctd import Spec
 from ctd._names.plugins import PluginError
 from evaluators.schedulers import scheduler_from
 from evaluators.schedulers.queue import cancel_jobs
 from evaluators.schedulers.scheduler import SchedulerError
 from evaluators.spool.slot import Slot, Spool
-from orchestrator.errors import Refused
-from orchestrator.journal import History
+from orchestrator.errors import Refused, RunFailed
+from orchestrator.journal import History, read_history
 from orchestrator.journal.folder import spool_folder
-from orchestrator.wording import count
+from orchestrator.journal.stored import is_out
+from orchestrator.runtime.recorder import Recorder
+from orchestrator.runtime.results import Results
+from orchestrator.wording import count, listed
 
 logger = logging.getLogger(__name__)
+
+_ENDING_SECONDS = 5.0  # for a runner that has been told to end its attempt
 
 
 def scheduler_of(history: History) -> dict | None:
@@ -40,13 +47,8 @@ def announce_adoption(folder: Path, history: History) -> None:
 def _open_slots(folder: Path, history: History) -> list[Slot]:
     """The slots of the attempts whose end the journal does not hold."""
     spool = Spool(spool_folder(folder, history.run_id))
-    orphans = ((design.trial.id, design.attempts[-1:]) for design in history.unfinished)
-    return [
-        spool.slot(design, last.number)
-        for design, attempts in orphans
-        for last in attempts
-        if last.orphaned or last.ended is None
-    ]
+    designs = filter(is_out, history.unfinished)
+    return [spool.slot(design.trial.id, design.attempts[-1].number) for design in designs]
 
 
 def cancel_left_jobs(folder: Path, history: History) -> int:
@@ -64,18 +66,35 @@ def check_scheduler(folder: Path, history: History, scheduler: dict | None) -> N
         )
 
 
-def sweep(folder: Path, history: History) -> None:
-    """Remove the slots of designs that are no longer open, and cancel those of withdrawn ones."""
-    spool = Spool(spool_folder(folder, history.run_id))
-    closed = set(spool.designs()) - {design.trial.id for design in history.unfinished}
-    _cancel(history, (s for design in closed for s in spool.slots(design) if s.awaits_job()))
+def sweep(recorder: Recorder, spec: Spec) -> None:
+    """End the attempts of closed designs, take any that had finished, and remove their slots."""
+    results, ledger = Results(recorder, spec), recorder.ledger
+    spool = results.spool
+    closed = sorted(set(spool.designs()) - ledger.unfinished.keys())
+    slots = [slot for design in closed for slot in spool.slots(design)]
+    _cancel(ledger.history(held=True), filter(Slot.awaits_job, slots))
+    for slot in slots:
+        slot.cancel()
+    deadline = time.monotonic() + _ENDING_SECONDS
+    while any(map(Slot.is_at_work, slots)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    if late := results.take_finished(closed):
+        logger.warning("Given up, but finished all the same, and so kept (ids: %s).", listed(late))
     for design in closed:
         spool.release(design)
 
 
-def close_spool(folder: Path, history: History, *, cancel: bool) -> None:
-    """End a session's attempts. Batch jobs go on, unless `cancel`."""
-    sweep(folder, history)
+def close_spool(folder: Path, spec: Spec, *, cancel: bool) -> None:
+    """End a session's attempts, and take those that finished. Batch jobs go on, unless `cancel`."""
+    read_history(folder)  # a recorder would make a deleted journal anew
+    # On a full disk the outcomes stay where they are.
+    with (
+        contextlib.suppress(RunFailed),
+        contextlib.closing(Recorder(folder, give_up=lambda: True)) as recorder,
+    ):
+        Results(recorder, spec).take_finished(recorder.ledger.unfinished)
+        sweep(recorder, spec)
+    history = read_history(folder)
     spool = Spool(spool_folder(folder, history.run_id))
     if not scheduler_of(history):
         for design in spool.designs():

@@ -9,10 +9,11 @@ from typing import Any
 
 from orchestrator.journal import History, Row, Unfinished
 from orchestrator.journal.history import WAITING
+from orchestrator.journal.stored import stored_designs
 from orchestrator.journal.versions import version_warning
 from orchestrator.views.logs import last_line, progress_of
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.wording import count
+from orchestrator.wording import count, listed
 
 # Evaluations and decisions change their cost as a run goes on, so only recent ones foretell.
 _RECENT = 30
@@ -65,6 +66,24 @@ class Failures:
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """The designs that have one kind of a reader's warning, with the first one's as an example."""
+
+    warning: str
+    ids: list[int]
+    on_front: list[int]
+
+    @property
+    def note(self) -> str:
+        """The doubt as a sentence."""
+        where = f"; on the front: {listed(self.on_front, 20)}" if self.on_front else ""
+        return (
+            f"A reader doubts {count(len(self.ids), 'result')} (ids: {listed(self.ids, 20)}{where})"
+            f". Design {self.ids[0]}: {' '.join(self.warning.split())}"
+        )
+
+
+@dataclass(frozen=True)
 class Status:
     """Its fields are the keys of `ctd status --json`."""
 
@@ -96,6 +115,8 @@ class Status:
     failures: list[Failures]
     notes: list[str]
     stopped: int = 0  # designs that `stop_if` ended
+    stored: list[int] = field(default_factory=list)  # finished, and so far only in the spool
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 def status_of(board: Scoreboard, now: float | None = None, folder: Path | None = None) -> Status:
@@ -118,6 +139,8 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
     counted, losses = board.counted()
     leaders = [board.rows[counted[at]].trial for at in losses.argmin(axis=0)] if counted else []
     best = zip(board.objective_names, leaders, strict=False)
+    stored = stored_designs(folder, history) if folder and not live else []
+    doubts = _doubts(board)
     return Status(
         name=board.name,
         method=board.method,
@@ -159,8 +182,36 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
             Failures(cause, len(rows), rows[-1].trial.id, rows[-1].error or "", logs_of(rows[-1]))
             for cause, rows in failures_by_cause(history).items()
         ],
-        notes=[*filter(None, [version_warning(history)]), *history.notes],
+        notes=[
+            *filter(None, [_stored_note(stored), version_warning(history)]),
+            *(doubt.note for doubt in doubts),
+            *history.notes,
+        ],
+        stored=stored,
+        doubts=doubts,
     )
+
+
+def _stored_note(ids: list[int]) -> str | None:
+    if not ids:
+        return None
+    return (
+        f"{count(len(ids), 'simulation')} finished with no run to record it (ids: {listed(ids)}). "
+        "The next `ctd run` takes each result from the spool."
+    )
+
+
+def _doubts(board: Scoreboard) -> list[Doubt]:
+    """The readers' warnings by their kind, which is what stands before the colon."""
+    kinds: defaultdict[str, dict[int, str]] = defaultdict(dict)
+    for row in sorted(board.history.rows, key=lambda row: row.trial.id):
+        for warning in row.warnings if row.trial.outputs else ():
+            kinds[warning.partition(":")[0]].setdefault(row.trial.id, warning)
+    front = {board.rows[at].trial.id for at in board.observed_front} if kinds else set()
+    return [
+        Doubt(next(iter(by_id.values())), list(by_id), sorted(front & by_id.keys()))
+        for by_id in kinds.values()
+    ]
 
 
 def _noted(progress: dict[str, Any]) -> dict[str, Any]:
