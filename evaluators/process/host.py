@@ -210,7 +210,9 @@ def main() -> None:
     channel, host = int(sys.argv.pop()), os.getpid()
     os.set_inheritable(channel, False)
     sys.dont_write_bytecode = True  # no __pycache__ appears in the user's folder
-    faulthandler.enable()
+    # The C stack, which Python 3.14 adds, would push the user's own lines out of the error.
+    options: dict[str, Any] = {"c_stack": False} if sys.version_info >= (3, 14) else {}
+    faulthandler.enable(**options)
     sys.path[:] = [it for it in sys.path if Path(it).resolve() != Path(__file__).resolve().parent]
     function, opened = None, OpenedFiles(os.environ["CTD_STUDY_DIR"])
     sys.addaudithook(opened)
