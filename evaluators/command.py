@@ -19,6 +19,7 @@ from evaluators.attempt.watch import StopRule, Watch
 from evaluators.attempt.watcher import Stopped, Watcher
 from evaluators.config import Criteria, EvaluatorConfig, Step, fill
 from evaluators.outcome import Failure, Outcome, Point, Value
+from evaluators.process.disk import DiskFull, unprepared
 from evaluators.process.setup import check_setup, with_setup
 from evaluators.process.tree import ProcessTree, exit_failure
 from evaluators.readers import STREAMS, JsonFile, Pattern, Place, Reader, Sources
@@ -82,7 +83,7 @@ class CommandEvaluator:
         try:
             tree = ProcessTree()
         except OSError as error:
-            return Failure("setup", f"cannot prepare the evaluation: {error}").outcome(0.0)
+            return unprepared(error).outcome(0.0)
         with closing(tree):
             attempt = AttemptFolder(tree.scratch, self.config, durable)
             try:
@@ -179,8 +180,11 @@ class _Sequence:
             code = self._wait(step, tree)
             check_setup(self.attempt.root / "setup-failed")
             failure = exit_failure(code) if code else None
+        except DiskFull:
+            raise
         except Failure as error:
             failure = error
+        self._started += tree.paused
         if failure is None or failure.cause not in ("cancelled", "setup"):
             failure = self._judged(step, code, failure)
         if failure:
@@ -209,7 +213,7 @@ class _Sequence:
 
         A program that finds no licence may well exit with 0, and leave the next to fail.
         """
-        is_final = failure.cause in ("cancelled", "waiting", "rejected")
+        is_final = failure.cause in ("cancelled", "waiting", "rejected", "disk")
         return failure if is_final else self._not_now(self._passed) or failure
 
     def _not_now(self, steps: Sequence[Step]) -> Failure | None:

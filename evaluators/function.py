@@ -16,6 +16,7 @@ from evaluators.config import EvaluatorConfig
 from evaluators.files import file_digest
 from evaluators.outcome import Failure, Outcome, Point
 from evaluators.pickling import Pickled
+from evaluators.process.disk import unprepared
 from evaluators.process.setup import check_setup, with_setup
 from evaluators.process.tree import ProcessTree, exit_failure
 from evaluators.readers.values import quote
@@ -110,7 +111,7 @@ class FunctionEvaluator:
         except Failure as failure:
             return failure.outcome(0.0)
         except OSError as error:
-            return Failure("setup", f"cannot prepare the evaluation: {error}").outcome(0.0)
+            return unprepared(error).outcome(0.0)
         attempt = AttemptFolder(host.tree.scratch, self.config)
         host.edited = self.config.edited(source)
         try:
@@ -200,7 +201,7 @@ class _Host:
         """Send a request, and return its result. Raises `Failure` if there is none."""
         (attempt.root / "request.json").write_text(json.dumps(request, default=lambda v: v.item()))
         self._channel.sendall(os.fsencode(attempt.root) + b"\n")
-        code = self.tree.wait(timeout, cancel, self._channel)
+        code = self.tree.wait(timeout, cancel, self._channel, root=attempt.root)
         if code is not None or not self._channel.recv(1):
             self.tree.stop()
             check_setup(self.tree.scratch / "setup-failed")

@@ -25,6 +25,7 @@ Cause = Literal[
     "lost",
     "memory",
     "preempted",
+    "disk",
     "refused",
     "interrupted",
 ]
@@ -37,7 +38,7 @@ timeout    ran past its time limit
 setup      its folder could not be prepared, or its program could not be started
 output     a clean exit, but an output is missing or is no finite number
 rejected   `fail_if` holds, or `fail_unless` does not: the design has failed for good
-waiting    `wait_if` holds: not now, which says nothing about the design
+waiting    `wait_if` holds, or a disk is full: not now, which says nothing about the design
 cancelled  stopped from outside, which says nothing about the design
 memory     it exhausted the memory of its node or its job
 
@@ -45,6 +46,7 @@ The rest come from what surrounds an evaluator, and say nothing about the design
 
 lost         its process, its node or its batch job vanished
 preempted    the scheduler or a shutdown took its node away
+disk         its own files filled the disk on which it ran
 refused      the scheduler will not run the job; the study or the site must change
 interrupted  the run ended before it did
 """

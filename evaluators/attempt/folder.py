@@ -15,6 +15,7 @@ from evaluators.attempt.logs import shortened
 from evaluators.attempt.outputs import OutputFiles
 from evaluators.config import EvaluatorConfig
 from evaluators.outcome import Failure, Outcome, Point, Value
+from evaluators.process.disk import DiskFull, want_of_room
 from evaluators.readers.text import last_lines
 from evaluators.spool.checkpoints import DurableFolder
 from evaluators.spool.progress import Progress
@@ -102,6 +103,8 @@ class AttemptFolder:
     def failed(self, failure: Failure | OSError) -> Outcome:
         """The outcome of a failure: a line that says what happened, then the end of the log."""
         seconds = time.monotonic() - self._started
+        if not isinstance(failure, Failure) or failure.cause == "setup":
+            failure = want_of_room(failure, self.root) or failure
         if isinstance(failure, OSError):
             failure = Failure("setup", f"cannot use a file: {failure}")
         lines = [f"step {failure.step!r}: {failure}" if failure.step else str(failure)]
@@ -121,7 +124,7 @@ class AttemptFolder:
             return None, last_lines(self.stderr, ERROR_LINES)
         if failure.cause == "output":
             return error_line(self._logs(self.files.steps or [""])), []
-        if failure.cause in ("setup", "cancelled"):
+        if failure.cause in ("setup", "cancelled") or isinstance(failure, DiskFull):
             return None, []
         stdout, stderr = self._logs([failure.step])
         tail = last_lines(stderr, ERROR_LINES) or last_lines(stdout, ERROR_LINES)

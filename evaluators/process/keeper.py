@@ -8,9 +8,10 @@ The guard and the keeper are child subreapers, so an orphan becomes their child 
 session it has moved to. There are two because either can be killed outright (Ray kills a
 worker's direct children), and the other then cleans up.
 
-On the channel, the worker sends one marshalled job. The keeper answers `exit CODE` or
-`error ERRNO` when the last descendant is gone. One more byte from the worker asks it to stop
-the program. The end of the channel does the same, and also removes the scratch folder.
+On the channel, the worker sends one marshalled job. The keeper answers when the last descendant is
+gone: `exit CODE`, `ended CODE` if it had to end the program, or `error ERRNO`. One more byte from
+the worker asks it to stop the program. The end of the channel does the same, and also removes the
+scratch folder.
 """
 
 # ruff: noqa: PTH110, PTH123, PTH208
@@ -154,13 +155,12 @@ def supervise(job: dict, letting_go: list[int]) -> str:
     while reap(codes) and program not in codes:
         ready = select.select([signals, *letting_go], [], [])[0]
         if ready != [signals] or set(os.read(signals, 4096)) & set(STOP_SIGNALS):
+            reap(codes)
             break
-    else:
+    if has_exited := program in codes:
         all_gone_within(LINGER_SECONDS, codes)
-    end_descendants(
-        program, codes, GRACE_SECONDS if program in codes else job["grace"] or GRACE_SECONDS
-    )
-    return f"exit {codes.get(program, -signal.SIGKILL)}"
+    end_descendants(program, codes, GRACE_SECONDS if has_exited else job["grace"] or GRACE_SECONDS)
+    return f"{'exit' if has_exited else 'ended'} {codes.get(program, -signal.SIGKILL)}"
 
 
 def serve(channel: int, worker: int) -> None:

@@ -19,11 +19,14 @@ from pathlib import Path
 
 from evaluators.outcome import Failure
 from evaluators.process import memory
+from evaluators.process.disk import DiskWatch
 from evaluators.process.mpi import in_batch_job, with_own_files
 
 KEEPER = Path(__file__).with_name("keeper.py")
 CANCEL_POLL_SECONDS = 0.05
 MEMORY_POLL_SECONDS = 0.25
+# The most that a gap between two polls counts for. In a longer one everything was suspended.
+PAUSE_SECONDS = 0.25
 
 
 class ProcessTree:
@@ -31,6 +34,10 @@ class ProcessTree:
 
     Creating it makes `scratch` and starts the keeper, so that the folder is removed even if
     the worker is killed while it fills it. The program inherits the descriptors in `inherit`.
+
+    Attributes:
+        paused: The seconds of the latest `wait` in which this process did not run. They count
+            toward no time limit.
     """
 
     def __init__(self, inherit: Sequence[int] = ()) -> None:
@@ -39,6 +46,8 @@ class ProcessTree:
         self._channel.setblocking(True)
         self._running = False
         self._program = ""
+        self._logs = self.scratch
+        self.paused = 0.0
         with theirs:
             theirs.setblocking(True)
             arguments = [str(theirs.fileno()), str(os.getpid()), str(self.scratch)]
@@ -75,7 +84,7 @@ class ProcessTree:
         env = with_own_files(self.scratch, env)
         job = {"argv": list(argv), "env": env, "cwd": str(cwd), "streams": streams}
         self._channel.sendall(marshal.dumps(job | {"grace": grace}))
-        self._running, self._program = True, argv[0]
+        self._running, self._program, self._logs = True, argv[0], stdout.parent
 
     def wait(
         self,
@@ -83,31 +92,32 @@ class ProcessTree:
         cancel: threading.Event,
         reply: socket.socket | None = None,
         look: Callable[[], None] = lambda: None,
+        root: Path | None = None,
     ) -> int | None:
         """The program's exit code (negative for a signal), or None once `reply` is readable.
 
-        A timeout, a cancellation or a want of memory ends every process, and raises `Failure`.
-        `look` is called again and again meanwhile.
+        A timeout, a cancellation or a want of memory or disk ends every process, and raises
+        `Failure`. `look` is called again and again meanwhile. `root` holds the attempt's files,
+        and is by default the folder of the logs.
         """
-        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        kills, weighed = memory.kernel_kills(), time.monotonic()
+        disk, kills = DiskWatch(root or self._logs), memory.kernel_kills()
         with selectors.DefaultSelector() as selector:
             for source in filter(None, (self._channel, reply)):
                 selector.register(source, selectors.EVENT_READ)
-            while not (events := selector.select(CANCEL_POLL_SECONDS)):
-                if cancel.is_set():
-                    self.stop()
-                    raise Failure("cancelled", "the evaluation was stopped")
-                if time.monotonic() >= deadline:
-                    self.stop()
-                    raise Failure("timeout", f"timed out after {timeout:g} s")
-                if time.monotonic() - weighed > MEMORY_POLL_SECONDS and not in_batch_job():
-                    self._check_memory()
-                    weighed = time.monotonic()
-                look()
-        if any(key.fileobj is reply for key, _ in events):
+            failure = self._watch(selector, timeout, cancel, look, disk)
+            has_replied = any(key.fileobj is reply for key, _ in selector.select(0))
+        # One that has finished by itself, however late, has a result.
+        is_late = failure is not None and failure.cause in ("cancelled", "timeout")
+        if has_replied and (is_late or not failure):
+            if failure := disk.check():
+                self.stop()
+                raise failure
             return None
-        kind, number = self._report()
+        kind, number = self._stop() if failure else self._report()
+        if failure and not (is_late and (kind, number) == ("exit", 0)):
+            raise failure
+        if failure := disk.check():
+            raise failure
         if kind == "error":
             raise Failure("setup", f"cannot start {self._program!r}: {_why_not(number)}")
         # A shell or mpirun reports its child's SIGKILL as 137.
@@ -118,9 +128,7 @@ class ProcessTree:
     def stop(self) -> None:
         """End every process, and return when they are gone. The scratch folder stays."""
         if self._running:
-            with contextlib.suppress(OSError):
-                self._channel.sendall(b"!")
-            self._report()
+            self._stop()
 
     def is_running(self) -> bool:
         """Whether the program has been started and has not ended."""
@@ -134,11 +142,45 @@ class ProcessTree:
         shutil.rmtree(self.scratch, ignore_errors=True)
         self._release()
 
-    def _check_memory(self) -> None:
+    def _watch(
+        self,
+        selector: selectors.BaseSelector,
+        timeout: float | None,
+        cancel: threading.Event,
+        look: Callable[[], None],
+        disk: DiskWatch,
+    ) -> Failure | None:
+        """Wait until the program has something to say, or until there is a reason to end it."""
+        started = polled = weighed = time.monotonic()
+        self.paused = 0.0
+        while True:
+            has_news, now = selector.select(CANCEL_POLL_SECONDS), time.monotonic()
+            self.paused += max(now - polled - PAUSE_SECONDS, 0.0)
+            polled = now
+            if has_news:
+                return None
+            if cancel.is_set():
+                return Failure("cancelled", "the evaluation was stopped")
+            if failure := disk.poll():
+                return failure
+            if timeout is not None and now - started - self.paused >= timeout:
+                return Failure("timeout", f"timed out after {timeout:g} s")
+            if now - weighed > MEMORY_POLL_SECONDS and not in_batch_job():
+                if failure := self._want_of_memory():
+                    return failure
+                weighed = time.monotonic()
+            look()
+
+    def _want_of_memory(self) -> Failure | None:
         if usage := memory.exhausting(self._guard, str(KEEPER)):
-            self.stop()
             sizes = f"{usage.size / 1e9:.3g} GB of the {usage.limit / 1e9:.3g} GB there are"
-            raise Failure("memory", f"ran out of memory: it was the largest user, with {sizes}")
+            return Failure("memory", f"ran out of memory: it was the largest user, with {sizes}")
+        return None
+
+    def _stop(self) -> tuple[str, int]:
+        with contextlib.suppress(OSError):
+            self._channel.sendall(b"!")
+        return self._report()
 
     def _has_report(self, seconds: float) -> bool:
         with selectors.DefaultSelector() as selector:

@@ -1,6 +1,7 @@
 """A worker's side of attempts that run on its own node."""
 
 import contextlib
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -8,6 +9,7 @@ import time
 from multiprocessing.connection import Connection, Pipe
 
 from evaluators.outcome import Outcome
+from evaluators.process.disk import NO_ROOM, no_room
 from evaluators.process.identity import ProcessId
 from evaluators.spool.runner import runner_command
 from evaluators.spool.slot import Order, Slot
@@ -40,10 +42,14 @@ class LocalAttempts:
         if not self._runner.is_alive():
             self._channel.close()
             self._start_runner()
-        with contextlib.suppress(OSError):  # on a full disk the attempt runs, but cannot be adopted
+        try:
             slot.open(order)
             slot.write("runner", self._runner)
             slot.write("watcher", (ProcessId.current(), self._launcher))
+        except OSError as error:  # with any other, the attempt runs but cannot be adopted
+            if error.errno in NO_ROOM:
+                shutil.rmtree(slot.path, ignore_errors=True)
+                return no_room(slot.path).outcome(0.0)
         try:
             self._channel.send((slot, order))
             while not self._channel.poll(_LOOK_SECONDS):

@@ -7,13 +7,15 @@ import shutil
 import zipfile
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from evaluators.files import atomic_file, sync_folder, write_atomically
 from evaluators.outcome import Outcome, Point
 from evaluators.process.identity import ProcessId
 
 _OUTCOME = "outcome.zip"
+_ROOM = "room"
+_ROOM_BYTES = 128 << 10
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,17 @@ class Slot:
     found      the job's id, if only a listing gave it
     progress   its folder, its step, the end of its logs, and its outputs so far
     preempted  present if Slurm has said so to the runner
+    room       no note, but space in which the outcome's numbers fit on a full disk
     cancel     present once the attempt is to end, or never to start
     """
 
     path: Path
 
     def open(self, order: Order) -> None:
-        """Make the slot anew."""
+        """Make the slot anew, with room for an outcome."""
         shutil.rmtree(self.path, ignore_errors=True)
         self.path.mkdir(parents=True, exist_ok=True)
+        (self.path / _ROOM).write_bytes(os.urandom(_ROOM_BYTES))  # which no disk can compress
         self.write("order", asdict(order))
 
     def holds(self, order: Order) -> bool:
@@ -109,7 +113,15 @@ class Slot:
         try:
             self._save(outcome, outcome.files)
         except OSError:
-            self._save(outcome, {})
+            try:
+                self._save_in_room(outcome)
+            except OSError:  # a file system that copies on write needs the room given back
+                (self.path / _ROOM).unlink(missing_ok=True)
+                self._save(outcome, {})
+        with contextlib.suppress(OSError):
+            (self.path / _ROOM).unlink()
+        for folder in self.path.parents[:2]:
+            sync_folder(folder)
 
     def outcome(self) -> Outcome | None:
         """The stored outcome, or None if there is no whole one."""
@@ -131,14 +143,26 @@ class Slot:
         return (self.path / _OUTCOME).exists()
 
     def _save(self, outcome: Outcome, files: dict[str, bytes]) -> None:
-        facts = vars(outcome) | {"files": list(files)}
-        path = self.path / _OUTCOME
-        with atomic_file(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("outcome.json", json.dumps(facts))
-            for at, content in enumerate(files.values()):
-                archive.writestr(str(at), content)
-        for folder in self.path.parents[:2]:
-            sync_folder(folder)
+        with atomic_file(self.path / _OUTCOME, durable=True) as file:
+            _pack(outcome, files, file)
+
+    def _save_in_room(self, outcome: Outcome) -> None:
+        """Write over the reserved space, which no other process can then take first."""
+        with (self.path / _ROOM).open("r+b") as file:
+            _pack(outcome, {}, file)
+            file.truncate()
+            file.flush()
+            os.fsync(file.fileno())
+        (self.path / _ROOM).replace(self.path / _OUTCOME)
+        sync_folder(self.path)
+
+
+def _pack(outcome: Outcome, files: dict[str, bytes], file: IO[bytes]) -> None:
+    facts = json.dumps(vars(outcome) | {"files": list(files)})
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("outcome.json", facts, zipfile.ZIP_DEFLATED)
+        for at, content in enumerate(files.values()):
+            archive.writestr(str(at), content)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from orchestrator.runtime.executor import Job, Worker
 LOSS_LIMIT = 5
 # Enough for a month of simulation on a queue that allows four hours at a time.
 PREEMPTION_LIMIT = 200
-BLAMELESS = {LOST: LOSS_LIMIT, PREEMPTED: PREEMPTION_LIMIT}
+# A design whose own files fill the disk. Another node may have a larger one.
+DISK_LIMIT = 3
+BLAMELESS = {LOST: LOSS_LIMIT, PREEMPTED: PREEMPTION_LIMIT, "disk": DISK_LIMIT}
 
 _FIRST_PAUSE_SECONDS = 1.0
 _LONGEST_PAUSE_SECONDS = 60.0

@@ -16,6 +16,7 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from evaluators import Outcome
+from evaluators.process.disk import NO_ROOM, no_room
 from evaluators.schedulers.batch_job import JobStatus
 from evaluators.schedulers.queue import JobQueue, cancel_jobs
 from evaluators.schedulers.scheduler import SchedulerError
@@ -69,7 +70,8 @@ class SchedulerBackend:
         try:
             begin(self.spool.slot(job.design, job.attempt), _order(job, self._source), tell)
         except OSError as error:
-            tell(Outcome(error=f"Cannot prepare a job: {error}", cause="refused"))
+            refusal = Outcome(error=f"Cannot prepare a job: {error}", cause="refused")
+            tell(no_room(self.spool.path).outcome(0.0) if error.errno in NO_ROOM else refusal)
 
     def cancel(self, job: Job) -> None:
         with contextlib.suppress(SchedulerError):  # it is marked, and so ends by itself

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -186,3 +187,35 @@ def test_attempts_leave_no_descriptor_zombie_or_folder(running, tmp_path):
             folder = evaluate(evaluator, tmp_path).files["stdout.log"].split()[0].decode()
             assert not Path(folder).exists()
     assert usage()[0] <= descriptors and usage()[1] <= children
+
+
+PAUSED = """
+import pathlib, pickle, sys, threading
+evaluator, source = pickle.loads(sys.stdin.buffer.read())
+outcome = evaluator.evaluate({}, source=source, seed=0, cancel=threading.Event())
+print(outcome.cause)
+"""
+
+
+@pytest.mark.parametrize("is_solver_paused", [False, True])
+def test_a_pause_of_the_processes_uses_up_no_time_limit(tmp_path, is_solver_paused):
+    wait = 'echo $$ >> "$CTD_STUDY_DIR/pids"; until [ -e "$CTD_STUDY_DIR/go" ]; do sleep 0.02; done'
+    evaluator = shell(f"{wait}; sleep 0.1; {RESULT}", timeout=2)
+    command = [sys.executable, "-c", PAUSED]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+        worker.stdin.write(pickle.dumps((evaluator, tmp_path)))
+        worker.stdin.close()
+        solver = psutil.Process(recorded_pids(tmp_path / "pids", 1)[0])
+        paused = [psutil.Process(worker.pid), *solver.parents()[:2], *[solver] * is_solver_paused]
+        for process in paused:
+            process.suspend()
+        (tmp_path / "go").touch()
+        time.sleep(2.1)
+        for process in paused:
+            process.resume()
+        assert worker.stdout.read() == b"None\n"
+
+
+def test_a_program_that_has_exited_is_not_too_late_for_what_it_left_running(tmp_path):
+    stubborn = "(trap '' TERM; sleep 600) &"  # which takes over two seconds to end
+    assert evaluate(shell(f"{stubborn} {RESULT}", timeout=1.5), tmp_path).outputs
