@@ -204,7 +204,9 @@ class SolverTable:
             if rows.shape[0] and any(map(str.isalpha, text)):
                 return
             verdict = False if rows.shape[0] else None
-        elif len(cells) - 1 > max(rows.layout.columns) or text[-1] in ' \t)"|':
+        elif len(cells) - 1 > max(rows.layout.columns) or text[-1] in ')"|':
+            return
+        elif text[-1] in " \t" and str(cells[-1]).strip():  # and not the blank after a comma
             return
         elif len(cells) - 1 == max(rows.layout.columns):
             verdict = last_line.is_whole(str(cells[-1]).strip(), earlier)

@@ -87,6 +87,12 @@ def test_a_table_that_is_cut_in_its_last_row(examine, table, column, reduce, los
     assert found in (None, pytest.approx(table.truth(column, reduce)))
 
 
+@pytest.mark.parametrize("separator", [", ", "\t"])
+def test_a_table_that_is_cut_just_before_its_last_cell(examine, separator):
+    table = Table([[f"{it}.0"] * 3 for it in range(1, 6)], separator, "", "", "\n")
+    assert examine(table.place(2, "max"), table.text().removesuffix("5.0\n")) is None
+
+
 @settings(max_examples=400)
 @given(tables(), columns, st.integers(0, 3), st.sampled_from(["stars", "touching", "run on"]))
 def test_a_field_that_overflows_or_runs_into_its_neighbour(examine, table, column, row, damage):
