@@ -138,7 +138,9 @@ class Watch:
         # Nothing tells a half-written file of another kind from a whole one, but that it rests.
         if running and was != stamp and not (isinstance(place, JsonKey) and _is_text(paths[-1])):
             return None
-        value = examined(place, files.locate).value
+        value = examined(
+            place.so_far() if isinstance(place, JsonKey) else place, files.locate
+        ).value
         return (
             value
             if not running or isinstance(place, JsonKey) or self._stamp(place.file) == stamp

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from evaluators.readers.text import unpacked
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NO_TEXT = re.compile("[\x01-\x08\x0e-\x1f\ufffd]")
+_NAME = re.compile(rb"[A-Za-z_][\w.]*\0+")
 _SIGNS = {
     b"CDF\x01": "NetCDF",
     b"CDF\x02": "NetCDF",
@@ -29,9 +31,22 @@ def format_of(path: Path) -> str | None:
         return "HDF5"
     if start.startswith(b"PK") and b".npy" in start[:400]:
         return "NumPy"
-    if start.lstrip().startswith(b"<") and b"<VTKFile" in start:
+    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and b"<VTKFile" in start:
         return "VTK"
+    if _is_level_4(start):
+        return "MATLAB"
     return next((name for sign, name in _SIGNS.items() if start.startswith(sign)), None)
+
+
+def _is_level_4(start: bytes) -> bool:
+    """MATLAB's oldest files, which Dymola writes, start with a matrix's type, size and name."""
+    for order, machine in (("<", 0), (">", 1000)) if len(start) > 20 else ():
+        kind, rows, columns, is_complex, length = struct.unpack(f"{order}5i", start[:20])
+        precision, form = divmod(kind - machine, 10)
+        is_sound = 0 <= precision <= 5 and form <= 2 and min(rows, columns) >= 0
+        if is_sound and is_complex in (0, 1) and _NAME.fullmatch(start[20 : 20 + length]):
+            return True
+    return False
 
 
 @contextlib.contextmanager

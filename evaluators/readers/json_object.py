@@ -6,7 +6,7 @@ import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -68,12 +68,18 @@ class JsonKey(ExaminedPlace):
         file: The file or stream.
         selection: How a list becomes one value.
         pick: Which file is read, if a wildcard matches several.
+        is_growing: Whether the file is still being written, so that its end may be unfinished.
     """
 
     key: str
     file: str = "stdout"
     selection: Selection | None = None
     pick: Pick | None = None
+    is_growing: bool = False
+
+    def so_far(self) -> "JsonKey":
+        """The place for a look at a file that is still being written."""
+        return replace(self, selection=self.selection and self.selection.so_far, is_growing=True)
 
     def examine(self, locate: Locate, *, in_full: bool = False) -> Finding:
         """Look the key up. Raises `Failure` if it is not there."""
@@ -85,7 +91,7 @@ class JsonKey(ExaminedPlace):
         document = _whole(path, self.file, b"[") if re.match(r"(\d+|\*)(\.|$)", self.key) else None
         if document is None:
             name = re.split(r"\.(?:-?\d+|\*)(?:\.|$)", self.key)[0]
-            document = _last_object(path, self.file, (name,))
+            document = _last_object(path, self.file, (name,), self.is_growing)
         try:
             value = _follow(document, self.key.split("."))
         except LookupError:
@@ -147,12 +153,14 @@ def _whole(path: Path, file: str, opening: bytes) -> Any:
     return None
 
 
-def _last_object(path: Path, file: str, names: tuple[str, ...]) -> dict[str, Any]:
+def _last_object(
+    path: Path, file: str, names: tuple[str, ...], is_growing: bool = False
+) -> dict[str, Any]:
     may_be_long = path.stat().st_size > WINDOW or path.suffix == ".gz"
     if may_be_long and (whole := _whole(path, file, b"{")) is not None:
         return dict(whole)
     for text in windows(path):
-        if (found := last_object(text, names)) is not None:
+        if (found := last_object(text, names, is_growing=is_growing)) is not None:
             return found
     expected = ", ".join(f"{json.dumps(name, ensure_ascii=False)}: ..." for name in names)
     with binary_hint(path, title(file, path)):

@@ -21,11 +21,14 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _WORDS = {"true": True, "false": False, "null": None}
 
 
-def last_object(text: str, names: Iterable[str] = ()) -> dict[str, Any] | None:
+def last_object(
+    text: str, names: Iterable[str] = (), *, is_growing: bool = False
+) -> dict[str, Any] | None:
     """The last object that is inside no other, or None.
 
     Raises `Failure` if a later object that may have held one of `names` is broken or cut short:
     it mentions one, or it follows a whole one and either starts alike or ends the text.
+    In a text that `is_growing`, only the first of these counts.
     """
     keys = [json.dumps(name, ensure_ascii=escaped) for name in names for escaped in (True, False)]
     found, broken, first_key = None, None, ""
@@ -42,7 +45,7 @@ def last_object(text: str, names: Iterable[str] = ()) -> dict[str, Any] | None:
             start = text[opening.start() : opening.start() + len(first_key)].partition("\n")[0]
             is_alike = bool(first_key) and first_key.startswith(start)
             is_cut = is_alike or (first_key and _UNENDED.match(text, parser.token_start))
-            if any(is_cut or key in read for key in keys):
+            if any((is_cut and not is_growing) or key in read for key in keys):
                 broken = text[opening.start() : parser.position + 20].strip()
     if broken is not None:
         raise Failure("output", f"the last JSON object is broken or cut short: {quote(broken)}")
