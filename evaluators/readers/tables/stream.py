@@ -200,13 +200,12 @@ class SolverTable:
         if rows.has_ended or not found:
             return
         cells, verdict = found[-1].cells, None
+        closing = ' \t)"|' if str(cells[-1]).strip() else ')"|'  # a blank may precede a lost cell
         if self._notes.passed > passed:  # it was taken for a remark
             if rows.shape[0] and any(map(str.isalpha, text)):
                 return
             verdict = False if rows.shape[0] else None
-        elif len(cells) - 1 > max(rows.layout.columns) or text[-1] in ')"|':
-            return
-        elif text[-1] in " \t" and str(cells[-1]).strip():  # and not the blank after a comma
+        elif len(cells) - 1 > max(rows.layout.columns) or text[-1] in closing:
             return
         elif len(cells) - 1 == max(rows.layout.columns):
             verdict = last_line.is_whole(str(cells[-1]).strip(), earlier)
