@@ -27,7 +27,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ctd.data.state import SearchState
 from ctd.data.trial import Trial
-from ctd.errors import SpaceExhausted
+from ctd.errors import PredictionWarning, SpaceExhausted
 from ctd.methods.registry import MethodChoice
 from ctd.methods.table import DEFAULT_METHOD
 from ctd.optimizer import Optimizer
@@ -124,7 +124,7 @@ class CTDSampler(BaseSampler):
             # Parameters that the model does not see look like noise to it.
             optimizer, problem = self._optimizer(study, trial, space, fixed, noisy=space != whole)
             try:
-                proposed = optimizer.ask()
+                proposed = _ask_in_slice(optimizer) if fixed else optimizer.ask()
             except SpaceExhausted:
                 return {
                     name: self.sample_independent(study, trial, name, distribution)
@@ -186,6 +186,7 @@ class CTDSampler(BaseSampler):
         completed = (each for each in others if each.state == TrialState.COMPLETE)
         constraints = sorted({name for each in completed for name in each.constraints})
         objectives = self._objectives(study, current)
+        options: dict[str, Any] = self._options | {"noisy": noisy or self._options["noisy"]}
         optimizer = Optimizer(
             {f"x{at}": _variable(space[name], fixed.get(name)) for at, name in enumerate(space)},
             {f"y{at}": study.directions[at].name.lower() for at in objectives},
@@ -193,7 +194,7 @@ class CTDSampler(BaseSampler):
                 *(f"c{at} <= 0" for at in range(len(constraints))),
                 *(f"x{at} == {fixed[name]!r}" for at, name in enumerate(space) if name in fixed),
             ],
-            **self._options | ({"noisy": True} if noisy else {}),
+            **options,
         )
         problem = [list(space), constraints, optimizer.noisy, type(optimizer.method).__name__]
         problem += [objectives] if len(objectives) < len(study.directions) else []
@@ -219,6 +220,25 @@ class CTDSampler(BaseSampler):
             stacklevel=2,
         )
         return sorted(random.Random(f"{self._seed} {trial.number}").sample(range(count), most))
+
+
+def _ask_in_slice(optimizer: Optimizer) -> Trial:
+    """Ask for a design with fixed values, which no result may have yet.
+
+    The search needs a result there to improve on, so the model's mean at one design stands in.
+    """
+    first = optimizer.ask()
+    results = [each for each in optimizer.trials if each.status == "ok"]
+    if first.stage == "initial" or any(optimizer.spec.allows(each.point) for each in results):
+        return first
+    try:
+        with warnings.catch_warnings(action="ignore", category=PredictionWarning):
+            estimates = optimizer.predict([first.point])
+        optimizer.add(first.point, {name: each.mean[0] for name, each in estimates.items()})
+        optimizer.forget(first)
+        return optimizer.ask()
+    except (ValueError, SpaceExhausted):  # there are too few results, or no other design
+        return first
 
 
 def _within_limit(space: SearchSpace) -> dict[str, BaseDistribution]:

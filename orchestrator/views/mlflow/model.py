@@ -82,7 +82,7 @@ def _signature(board: Scoreboard, predicted: list[str]) -> "ModelSignature":
     names = dict.fromkeys([*board.spec.variable_names, *(f"x/{name}" for name in renamed)])
     inputs = [ColSpec(AnyType(), name, required=name in required) for name in names]
     outputs = [ColSpec("double", kind + name) for kind in ("", "sd/") for name in predicted]
-    return ModelSignature(Schema(inputs), Schema(outputs) if outputs else None)
+    return ModelSignature(Schema([*inputs]), Schema([*outputs]) if outputs else None)
 
 
 def _packages_in(pickled: bytes) -> list[str]:

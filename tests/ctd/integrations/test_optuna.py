@@ -185,6 +185,15 @@ def test_the_other_parameters_suit_a_fixed_one(way):
     assert min(abs(it.params["pitch"] - 9) for it in study.trials[14:]) < 0.3
 
 
+def test_a_value_that_is_fixed_only_once_is_suited_too():
+    study = study_of(22)
+    study.optimize(pitched, n_trials=18)
+    for speed in (3.0, 7.0, 5.0):
+        study.enqueue_trial({"speed": speed})
+    study.optimize(pitched, n_trials=3)
+    assert [it.params["pitch"] for it in study.trials[18:]] == pytest.approx([3, 7, 5], abs=0.7)
+
+
 @pytest.mark.parametrize("fixed", [{"kind": "c"}, {"n": 7}, {"n": 12, "kind": "b"}])
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_a_fixed_value_may_be_a_choice_between_the_steps_or_out_of_range(fixed):
