@@ -5,11 +5,26 @@ from pathlib import Path
 import pytest
 
 BENCHMARK = Path(__file__).parents[4] / "benchmarks/chaos.py"
+# The others add only more starts of Ray, which is what takes the time.
+KINDS = [
+    "worker",
+    "driver",
+    "runner",
+    "cancel",
+    "mlflow",
+    "launcher",
+    "worker_then_cancel",
+    "ray_then_cancel",
+    "everything_then_edit",
+    "scratch_full",
+    "disk_full",
+]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a child subreaper")
-def test_one_kill_of_each_kind_at_a_random_moment_loses_nothing(tmp_path):
-    options = ["--kills", "8", "--budget", "50", "--out", str(tmp_path)]
-    result = subprocess.run([sys.executable, BENCHMARK, *options], capture_output=True, text=True)
+def test_strikes_of_many_kinds_at_random_moments_lose_nothing(tmp_path):
+    options = ["--kinds", ",".join(KINDS), "--strikes", str(len(KINDS)), "--budget", "50"]
+    command = [sys.executable, BENCHMARK, *options, "--out", tmp_path]
+    result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "8 kills" in result.stdout
+    assert f"{len(KINDS)} strikes" in result.stdout

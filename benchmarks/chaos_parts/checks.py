@@ -1,0 +1,96 @@
+"""Compares a finished round's journal with what its simulators and the witness have noted."""
+
+from collections.abc import Iterator
+
+import psutil
+
+from chaos_parts.round import Round
+from chaos_parts.surroundings import family, kill, wait_until
+from orchestrator.journal import History, Row
+
+# What a runner stores in place of the result of a simulation that was hit as it ended.
+_HIT_AT_ITS_END = {
+    "cancelled": "was ended before it had exited",
+    "preempted": "was signalled by the scheduler",
+    "waiting": "had a full disk",
+}
+
+
+def faults(game: Round, history: History) -> Iterator[str]:
+    """Everything that is not as it should be."""
+    rows = {row.trial.id: row for row in history.rows}
+    for number, row in game.seen.items():
+        if rows.get(number) != row:
+            yield f"the journalled result of design {number} was lost or changed"
+    if not len(rows) == len(history.rows) == game.budget:
+        yield f"the budget is {game.budget}, and there are {len(history.rows)} rows"
+    for stored in game.events("stored"):
+        if stored["outputs"] and stored["outputs"]["token"] != _token(rows.get(stored["id"])):
+            yield f"a result of design {stored['id']} reached the spool, and was lost"
+    for finish in unused(game, history):
+        if not excuse(game, finish) and not (_stored(game, finish) or {}).get("outputs"):
+            yield f"the simulation at x = {finish['x']} finished, and its result was never stored"
+    starts = game.events("start")
+    if strangers := set(map(_place, starts)) - {_place(it.point) for it in history.trials}:
+        yield f"{len(strangers)} designs ran without being journalled"
+    for row in history.rows:
+        own = [start for start in starts if _place(start) == _place(row.trial.point)]
+        yield from _faults_of(row, own, game)
+    if (game.folder / "spool").exists():
+        yield "the spool was left behind"
+    yield from _outside_the_journal(game)
+
+
+def unused(game: Round, history: History) -> list[dict]:
+    """The simulations that ran to their end, and are not the result of their design."""
+    used = {(_place(row.trial.point), _token(row)) for row in history.rows}
+    return [it for it in game.events("finish") if (_place(it), it["token"]) not in used]
+
+
+def excuse(game: Round, finish: dict) -> str | None:
+    """Why a simulation's result could not reach the spool. One that did has no excuse."""
+    if stored := _stored(game, finish):
+        return _HIT_AT_ITS_END.get(stored["cause"])
+    return "lost its own runner" if finish["runner"] in game.killed_runners else None
+
+
+def _stored(game: Round, finish: dict) -> dict | None:
+    """The outcome that the simulation's runner stored for it, before it started another."""
+    own = [it for name in ("start", "stored") for it in game.events(name)]
+    later = [it for it in own if it["runner"] == finish["runner"] and it["time"] > finish["time"]]
+    first = min(later, key=lambda event: event["time"], default=None)
+    return first if first and first["event"] == "stored" else None
+
+
+def _faults_of(row: Row, starts: list[dict], game: Round) -> Iterator[str]:
+    trial, (x, y) = row.trial, _place(row.trial.point)
+    if len(starts) > len(row.attempts):
+        yield f"an attempt at design {trial.id} ran twice"
+    if trial.outputs and starts and starts[-1]["token"] != _token(row):
+        yield f"design {trial.id} ran again after it had finished"
+    is_cancelled = row.cause == "cancelled" and trial.id in game.cancelled
+    if trial.status != ("stopped" if y > 0.9 else "ok") and not is_cancelled:
+        yield f"design {trial.id} is {trial.status}: {row.error}"
+    truth = {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2}
+    if trial.status == "ok" and not truth.items() <= trial.outputs.items():
+        yield f"design {trial.id} has wrong numbers: {trial.outputs} for {truth}"
+
+
+def _outside_the_journal(game: Round) -> Iterator[str]:
+    from orchestrator.views.mlflow.compare import differences
+
+    def left() -> set[psutil.Process]:
+        return set(family(psutil.Process())) - set(game.server.processes())
+
+    yield from differences(game.folder, game.server.uri)
+    if not wait_until(lambda: not left(), 60):
+        yield f"processes were left: {left()}"
+        kill(list(left()))
+
+
+def _place(point: dict) -> tuple[float, float]:
+    return point["x"], point["y"]
+
+
+def _token(row: Row | None) -> float | None:
+    return (row.trial.outputs or {}).get("token") if row else None
