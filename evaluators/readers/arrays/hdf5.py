@@ -21,6 +21,7 @@ from evaluators.readers.arrays.stored import (
 from evaluators.readers.text import MAX_UNPACKED, check_size
 
 _CONVENTIONS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_STATED = 2  # HDF5's code for a fill value that is neither undefined nor the default
 _DEEPEST = 8  # virtual arrays within one another
 
 
@@ -86,7 +87,8 @@ def _is_netcdf(dataset: Any) -> bool:
 
 def _fills(dataset: Any, what: str, depth: int = 0) -> list[Any]:
     """The values that stand for what was never written. A part with no storage is a `Failure`."""
-    fills = [dataset.fillvalue]
+    is_stated = dataset.id.get_create_plist().fill_value_defined() == _STATED
+    fills = [dataset.fillvalue if is_stated else np.zeros((), dataset.dtype)]
     if dataset.is_virtual:
         with contextlib.closing(_sources(dataset, what, depth)) as sources:
             return fills + [fill for source in sources for fill in _fills(*source)]

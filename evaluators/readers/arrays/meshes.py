@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def opened(path: Path, key: str, where: str) -> Iterator[Stored]:
         export(path, target := Path(folder, "arrays.npz"))
         with np.load(target) as arrays:
             names = {name: name.partition("/")[2] or name for name in arrays}
-            parts = parse_key(key, {*names, *names.values()}.__contains__)
+            exists = {*names, *names.values()}.__contains__
+            parts = parse_key(key, exists) or parse_key(unquote(key), exists)  # a legacy file's %20
             if not parts or parts.fields:
                 raise NoSuchArray(key, names.values(), where)
             found = [name for name, short in names.items() if parts.name in (name, short)]

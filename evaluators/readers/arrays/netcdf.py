@@ -116,7 +116,7 @@ def _packed(array: Any) -> tuple[Any, dict[str, Any]]:
 def _stored(array: Any, attributes: dict[str, Any], parts: Key, key: str, where: str) -> Stored:
     """A byte may hold the default fill as a result, so netCDF4 gives it."""
     array = in_fields(array, parts.fields, key, where)
-    kind = np.dtype(array.dtype)
+    kind = array.dtype
     fill = None if "_FillValue" in attributes else _DEFAULT_FILLS.get(kind.str[1:])
     if fill is not None and kind.itemsize > 1:
         attributes = {**attributes, FILLS: fill}

@@ -93,21 +93,22 @@ FILLS = " fills"
 
 
 class Fields:
-    """One field of an array of records, which is itself an array."""
+    """One field of an array of records, or with no name the items of an array of arrays."""
 
-    def __init__(self, records: Any, name: str) -> None:
+    def __init__(self, records: Any, name: str | None) -> None:
         self._records, self._name = records, name
-        self.dtype = records.dtype[name].base
-        self.shape = (*records.shape, *records.dtype[name].shape)
+        item = records.dtype[name] if name else records.dtype
+        self.dtype, self.shape = item.base, (*records.shape, *item.shape)
 
     def __getitem__(self, index: Index) -> Any:
         axes = len(self._records.shape)
-        values = np.asarray(self._records[index[:axes]])[self._name]
-        return values[(..., *index[axes:])]
+        values = np.asarray(self._records[index[:axes]])
+        return (values[self._name] if self._name else values)[(..., *index[axes:])]
 
 
 def in_fields(array: Any, fields: Sequence[str], key: str, where: str) -> Any:
     """The array that the `fields` lead to, each within the one before."""
+    array = Fields(array, None) if array.dtype.shape else array
     for name in fields:
         if name not in (array.dtype.names or ()):
             start = key.rpartition(name)[0]

@@ -54,6 +54,8 @@ def export(path: Path, target: Path) -> None:
             arrays[f"{group}/{array.GetName()}"] = values
     if mesh.IsA("vtkPointSet") and mesh.GetPoints():
         arrays["points"] = vtk_to_numpy(mesh.GetPoints().GetData())
+    elif mesh.IsA("vtkDataSet") and mesh.GetNumberOfPoints():  # a grid only implies them
+        arrays["points"] = vtk_to_numpy(mesh.GetPoints().GetData())
     np.savez(target, **arrays)
 
 

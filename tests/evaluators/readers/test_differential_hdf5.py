@@ -83,6 +83,14 @@ def test_a_fill_value_of_a_record_and_a_last_zero_are_not_taken_for_results(tmp_
     assert not examine(path, "u", reduce="max").warnings + examine(path, "lone").warnings
 
 
+def test_items_that_are_arrays(tmp_path):
+    for rng in generators(5):
+        with h5py.File(path := tmp_path / "r.h5", "w") as file:
+            file.create_dataset("u", (4,), np.dtype(("f8", (3,))))[...] = numbers(rng, (4, 3), "f8")
+            expected = file["u"][...]
+        compare(rng, path, "u", expected)
+
+
 def test_virtual_hdf5_with_any_fault_in_a_source(tmp_path):
     faults = (None, None, "no file", "no array", "unwritten", "half", "short", "gap", "overlap")
     for rng in generators(60):

@@ -109,6 +109,15 @@ def test_any_mesh_and_any_encoding(tmp_path, in_process, form):
             assert not getattr(compare(rng, path, name, rows, whole_axes=arrays[2]), "warnings", ())
 
 
+def test_a_grid_has_points_and_a_name_may_be_spelt_as_in_a_legacy_file(tmp_path, in_process):
+    mesh = some_mesh(rng := np.random.default_rng(0), "ImageData")
+    mesh.SetSpacing(0.25, 1, 1)
+    rows = filled(rng, mesh, "f8", (9,), False)["U x"]
+    write(rng, mesh, path := tmp_path / "r", "legacy")
+    assert examine(path, "points.*.0", reduce="max").value == 0.5
+    assert examine(path, "U%20x.4.1.2").value == rows[4, 5]
+
+
 def in_pieces(rng, folder, kind, parts):
     """Write each part as a file, and return the text of one file that has them all."""
     texts = []
