@@ -1,4 +1,4 @@
-"""The time and memory of reading one column of a large table, beside pandas, and of watching it."""
+"""The time and memory of reading one column of a large table, beside pandas."""
 
 import tempfile
 import time
@@ -20,10 +20,12 @@ def seconds(read: Callable[[], object]) -> tuple[float, object]:
     return min(timeit.repeat(read, timer=time.process_time, number=1, repeat=5)), read()
 
 
-def compare(path: Path, separator: str) -> None:
-    values = np.random.default_rng(0).normal(size=(ROWS, COLUMNS))
+def compare(path: Path, separator: str, label: str = "") -> None:
+    """Rows with a `label` are read one by one, so there are fewer of them."""
+    values = np.random.default_rng(0).normal(size=(ROWS // 20 if label else ROWS, COLUMNS))
     titles = separator.join(f"c{at}" for at in range(COLUMNS))
-    np.savetxt(path, values, "%.6E", separator, header=titles, comments="")
+    forms = [f"{label}%.6E", *["%.6E"] * (COLUMNS - 1)]
+    np.savetxt(path, values, forms, separator, header=titles, comments="")
     place = TableColumn("c3", TableFile(path.name, Section()), Selection(reduce="max"))
     ours, peak = seconds(lambda: place.find(lambda _: path))
     theirs, expected = seconds(lambda: pd.read_csv(path, sep=separator, usecols=["c3"])["c3"].max())
@@ -33,8 +35,9 @@ def compare(path: Path, separator: str) -> None:
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     print(
-        f"{path.stat().st_size / 1e6:.0f} MB between {separator!r}: {ours:.2f} s, pandas "
-        f"{theirs:.2f} s, ratio {ours / theirs:.1f}, {memory / 1e6:.0f} MB of memory"
+        f"{path.stat().st_size / 1e6:.0f} MB between {separator!r}{', labelled' * bool(label)}: "
+        f"{ours:.2f} s, pandas {theirs:.2f} s, "
+        f"ratio {ours / theirs:.1f}, {memory / 1e6:.0f} MB of memory"
     )
 
 
@@ -42,3 +45,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for mark in ", ":
             compare(Path(folder, "table"), mark)
+        compare(Path(folder, "table"), ",", "at")

@@ -11,6 +11,7 @@ from typing import Self
 from evaluators.readers import JsonFile, JsonKey, Pattern
 from evaluators.readers.encoding import SAMPLE, codec_of
 from evaluators.readers.formats import format_of
+from evaluators.readers.tables.grid import WORKBOOK
 from evaluators.readers.text import GZIP, OVERLAP
 
 COPIED_IN = "copied-in.json"  # for each file that was added to, how many of its bytes are older
@@ -44,6 +45,21 @@ class Copied:
         """Whether the file starts with this content, and has more."""
         return 0 < self.size < path.stat().st_size and self.of(path, self.size) == self
 
+    def doubt(self, path: Path, *, titled: bool) -> str | None:
+        """What is to be said of the file, now that a program has changed it.
+
+        A solver that writes the same start anew cannot be told from one that adds to it.
+        """
+        with path.open("rb") as file:
+            start = file.read(min(self.size, _HEAD))
+        if self.size and (format_of(path) or start.startswith(WORKBOOK)):
+            return "is not text, so any old values that the solver left in it are read too"
+        if self.size and path.stat().st_size == self.size and self.of(path) == self:
+            return "was touched, but holds what it did before"
+        if self.is_continued_in(path) and not (titled and len(_header(start, b"")) == self.size):
+            return f"was added to, so the results in its first {self.size:,} bytes are left out"
+        return None
+
 
 def needs_header(place: object) -> bool:
     """Whether a place may read its file as a table."""
@@ -69,12 +85,6 @@ def added_part(path: Path, size: int, target: Path, *, titled: bool) -> Path:
         file.seek(size)
         shutil.copyfileobj(file, part)
     return target
-
-
-def is_only_a_header(path: Path, size: int) -> bool:
-    """Whether the first `size` bytes of a file are all of them kept as a table's header."""
-    with path.open("rb") as file:
-        return len(_header(file.read(min(size, _HEAD)), b"")) == size
 
 
 def _header(old: bytes, new: bytes) -> bytes:

@@ -10,10 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from ctd._names.spelling import did_you_mean
-from evaluators.attempt.appended import Copied, added_part, is_only_a_header
+from evaluators.attempt.appended import Copied, added_part
 from evaluators.attempt.logs import log_name
 from evaluators.outcome import Failure
-from evaluators.readers.formats import format_of
 from evaluators.readers.places import SeveralFiles, is_stream
 
 
@@ -80,14 +79,13 @@ class OutputFiles:
         return {path: it.size for path, it in copied if path.is_file() and it.is_continued_in(path)}
 
     def doubts(self, names: Iterable[str]) -> list[str]:
-        """A warning for each of these files that was added to, or else written again alike."""
-        read = {path: name for name in names for path in matching(self.folder, name)}
+        """A warning for each of these files that was copied in, and may still hold old results."""
+        read = {path: name for name in names for path in self.written(name)}
         return [
-            f"The solver added to a file that was copied in: {path.relative_to(self.folder)} had "
-            f"{size:,} bytes, which are {'read too' if format_of(path) else 'left out'}. "
+            f"A file that is read was also copied in: {path.relative_to(self.folder)} {doubt}. "
             "Copy in no old results."
-            for path, size in self.appended().items()
-            if path in read and not (read[path] in self._tables and is_only_a_header(path, size))
+            for path, copied in self._copied.items()
+            if path in read and (doubt := copied.doubt(path, titled=read[path] in self._tables))
         ]
 
     def own_part(self, path: Path, *, titled: bool = False) -> Path:

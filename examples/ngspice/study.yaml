@@ -21,6 +21,7 @@ evaluator:
     bandwidth_mhz: '^bandwidth_mhz\s*=\s*(\S+)'
     power_mw: '^power_mw\s*=\s*(\S+)'
     vce: '^vce\s*=\s*(\S+)'
+  fail_if: {pattern: 'failed!'}   # ngspice exits with 0 after a measurement that it cannot make
   timeout: 60s
 budget: 60
 workers: 2

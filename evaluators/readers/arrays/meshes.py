@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import os
 import re
 import subprocess
 import sys
@@ -27,7 +28,7 @@ def opened(path: Path, key: str, where: str) -> Iterator[Stored]:
     """An array of the points, the cells or the whole mesh. `*` passes over the ghosts."""
     with tempfile.TemporaryDirectory() as folder:
         doubts = _check(path, where)
-        export(path, target := Path(folder, "arrays.npz"))
+        export(path, target := Path(folder, "arrays.npz"), f"{key} {unquote(key)}")
         with np.load(target) as arrays:
             names = {name: name.partition("/")[2] or name for name in arrays}
             exists = {*names, *names.values()}.__contains__
@@ -49,12 +50,15 @@ def opened(path: Path, key: str, where: str) -> Iterator[Stored]:
     yield Stored(array, indices, warnings=doubts)
 
 
-def export(path: Path, target: Path) -> None:
+def export(path: Path, target: Path, key: str) -> None:
     """Have VTK copy a file's arrays into an archive of NumPy's, or raise `ValueError`."""
     if not importlib.util.find_spec("vtkmodules"):
         raise ModuleNotFoundError(name="vtk")
-    command = [sys.executable, "-P", vtk_export.__file__, str(path), str(target)]
-    done = subprocess.run(command, capture_output=True, timeout=_LONGEST_READING, check=False)
+    command = [sys.executable, "-P", vtk_export.__file__, str(path), str(target), key]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    done = subprocess.run(
+        command, env=env, capture_output=True, timeout=_LONGEST_READING, check=False
+    )
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(shown(said) if done.returncode > 0 else "it is damaged, and crashed VTK")

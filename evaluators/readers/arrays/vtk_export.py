@@ -16,8 +16,10 @@ _NAME = re.compile(rb"""\bName\s*=\s*(["'])(.*?)\1""")
 _LEGACY_ARRAYS = ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields")
 
 
-def export(path: Path, target: Path) -> None:
+def export(path: Path, target: Path, key: str) -> None:
     """Write `points`, and each array as `point_data/NAME`, `cell_data/NAME` and so on.
+
+    An array whose name is no part of `key` is left empty, unless it marks the ghosts.
 
     Raises:
         ValueError: If VTK has anything to say of the file.
@@ -47,15 +49,15 @@ def export(path: Path, target: Path) -> None:
                 raise ValueError(
                     f"{array.GetName()!r} does not have one value for each of its places"
                 )
-            if array.IsA("vtkBitArray"):
+            if str(array.GetName()) not in f"{key} vtkGhostType":
+                values = np.empty(0)
+            elif array.IsA("vtkBitArray"):
                 values = np.array([*map(array.GetValue, range(array.GetNumberOfValues()))])
             else:
                 values = vtk_to_numpy(array)
             arrays[f"{group}/{array.GetName()}"] = values
-    if mesh.IsA("vtkPointSet") and mesh.GetPoints():
-        arrays["points"] = vtk_to_numpy(mesh.GetPoints().GetData())
-    elif mesh.IsA("vtkDataSet") and mesh.GetNumberOfPoints():  # a grid only implies them
-        arrays["points"] = vtk_to_numpy(mesh.GetPoints().GetData())
+    if mesh.IsA("vtkDataSet") and mesh.GetNumberOfPoints():
+        arrays["points"] = vtk_to_numpy(mesh.GetPoints().GetData()) if "points" in key else ()
     np.savez(target, **arrays)
 
 
@@ -100,6 +102,6 @@ def _check_pieces(path: Path) -> None:
 
 if __name__ == "__main__":
     try:
-        export(*map(Path, sys.argv[1:]))
+        export(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3])
     except ValueError as error:
         sys.exit(str(error))

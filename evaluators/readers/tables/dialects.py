@@ -1,4 +1,4 @@
-"""Headers that are no row of titles, as Grace, Tecplot and CalculiX write them."""
+"""Headers that are no row of titles, as Grace, Tecplot, CalculiX and LAMMPS write them."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _NOT_IN_ROWS = re.compile(
     r"\b(?:f|datapacking|zonetype)\s*=\s*(?:block|fe(?:point|block|line|tri|quad|tet|brick|poly))",
     re.IGNORECASE,
 )
-_CALCULIX = re.compile(r"^ [a-z][^\n]* for set \S+ and time +\S+ *$", re.MULTILINE)
+_HEADING = re.compile(r"^(?: [a-z].* for set \S+ and time +\S+ *|ITEM: [A-Z].*)$", re.MULTILINE)
 _COMPONENTS = re.compile(r"\(([^()]*,[^()]*)\)")
 _LONGEST_ZONE_HEAD = 1000  # characters
 _ZONES = re.compile(rf"^[ \t]*zone\b[\s\S]{{0,{_LONGEST_ZONE_HEAD}}}?(?=\n\s*[-+.\d])", re.I | re.M)
@@ -57,7 +57,7 @@ def check_zones(text: str, first: int, name: str) -> None:
 
 
 class Listing:
-    """Rewrites CalculiX's headings as rows of titles, in a text that arrives in whole lines.
+    """Rewrites the headings of CalculiX and LAMMPS as titles, in a text that comes in lines.
 
     Args:
         titles: The columns that are read. The lines of a table that lacks one become empty.
@@ -70,7 +70,8 @@ class Listing:
     def rewritten(self, text: str) -> str:
         """The next lines. They keep their numbers."""
         parts, at = [], 0
-        for heading in _CALCULIX.finditer(text) if " for set " in text else ():
+        has_any = ("f" in text and " for set " in text) or ("I" in text and "ITEM: " in text)
+        for heading in _HEADING.finditer(text) if has_any else ():
             parts.append(self._kept(text[at : heading.start()]))
             titles, at = _components(heading[0]), heading.end()
             self._is_other = len(match_columns([*titles], self._specs)) < len(self._specs)
@@ -82,7 +83,9 @@ class Listing:
 
 
 def _components(heading: str) -> list[str]:
-    """The titles in a heading. It leaves out that of the nodes, which a total does not have."""
+    """The titles in a heading. CalculiX leaves out that of the nodes, which a total lacks."""
+    if heading.startswith("ITEM:"):
+        return heading.split()[2:] if heading.startswith(("ITEM: ATOMS", "ITEM: ENTRIES")) else []
     if not (listed := _COMPONENTS.search(heading)):
         return []
     titles = ["".join(title.split()) for title in listed[1].split(",")]

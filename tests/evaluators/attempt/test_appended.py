@@ -1,7 +1,9 @@
 """A file that was copied in, and that the solver adds to, counts only with what was added."""
 
 import gzip
+import io
 
+import numpy as np
 import pytest
 from solver_files import attempt
 
@@ -55,6 +57,15 @@ def test_a_copied_header_and_a_file_that_is_written_anew_raise_no_doubt(tmp_path
         run(tmp_path, OLD, "angle CL\n" + NEW + "8 0\n" * 20, place, "cat new > log"),
     ):
         assert (outcome.outputs, outcome.warnings) == ({"f": 0.84}, ())
+
+
+def test_an_old_file_that_is_only_touched_or_cannot_be_divided_is_doubted(tmp_path):
+    assert "touched" in run(tmp_path, OLD, NEW, {"column": "CL"}, "touch log").warnings[0]
+    old, new = io.BytesIO(), io.BytesIO()
+    np.savez(old, f=1.35)
+    np.savez(new, f=1.35, g=0.63)
+    outcome = run(tmp_path, old.getvalue(), new.getvalue(), {"key": "f"}, "cat new > log")
+    assert "old values" in outcome.warnings[0]
 
 
 def test_old_lines_neither_pass_nor_fail_a_design(tmp_path):

@@ -52,7 +52,7 @@ def test_a_reduced_pattern_that_only_some_steps_print_is_pointed_out(tmp_path):
     assert run(printed, count=2).warnings == run(printed | {"ss": "pm = 57"}).warnings == ()
 
 
-@pytest.mark.parametrize("rows", [3, 5000])
+@pytest.mark.parametrize("rows", [3, 2500])
 @pytest.mark.parametrize("label", ["", "P"])
 def test_a_formula_is_what_numpy_makes_of_each_row(tmp_path, rows, label):
     a, b = np.random.default_rng(0).normal(size=(2, rows)).round(6)
@@ -64,7 +64,7 @@ def test_a_formula_is_what_numpy_makes_of_each_row(tmp_path, rows, label):
             assert (outcome.outputs, outcome.warnings) == ({"f": pytest.approx(value)}, ())
 
 
-@pytest.mark.parametrize("rows", [1, 3000])
+@pytest.mark.parametrize("rows", [1, 1500])
 @pytest.mark.parametrize("row", ["1,0", "1,", "nan,1", "*****,1"])
 def test_a_row_in_which_the_formula_has_no_value_fails_a_reduction(tmp_path, row, rows):
     files = {"r": "a,b\n" + "4,2\n" * rows + f"{row}\n" + "6,2\n" * rows}
@@ -95,6 +95,25 @@ def test_a_formula_or_a_count_that_cannot_work_is_refused(tmp_path, keys, cause)
         read(tmp_path, file="r", **keys)
 
 
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs Debian's ngspice")
+def test_a_measurement_that_ngspice_fails_in_one_corner_is_not_passed_over(tmp_path):
+    for name, level in (("tt", 0.5), ("ss", 2)):
+        (tmp_path / f"{name}.cir").write_text(
+            "RC\nV1 a 0 pulse(0 1 0 1n)\nR1 a b 1k\nC1 b 0 1n\n.tran 10n 5u\n"
+            f".meas tran rise when v(b)={level}\n.end\n"
+        )
+
+    def run(place=(), **keys):
+        steps = [{"name": it, "command": ["ngspice", "-b", f"{it}.cir"]} for it in ("tt", "ss")]
+        outputs = {"f": {"pattern": r"^rise\s*=\s*(\S+)", "reduce": "max", **dict(place)}}
+        files = ["tt.cir", "ss.cir"]
+        return attempt(tmp_path, {"steps": steps, "files": files, "outputs": outputs, **keys})
+
+    assert "not in ss" in run().warnings[0]
+    assert "`count` is 2" in run({"count": 2}).error
+    assert run(fail_if={"pattern": "failed!"}).cause == "rejected"
+
+
 @pytest.mark.skipif(not shutil.which("ccx"), reason="needs Debian's calculix-ccx")
 def test_von_mises_stress_comes_from_the_six_columns_of_calculix(tmp_path):
     sizes = {"width": 20, "height": 40, "length": 1000, "rho": 7.85e-9, "load": 500}
@@ -122,3 +141,13 @@ def test_von_mises_stress_comes_from_the_six_columns_of_calculix(tmp_path):
         assert outcome.outputs["f"] == pytest.approx(peak, rel=1e-12)
     sag = read(tmp_path, file="b.dat", column="vz", reduce="absmax").outputs["f"]
     assert sag == pytest.approx(4 * 500 * 1000**3 / (210000 * 20 * 40**3), rel=0.02)
+
+
+def test_half_a_line_of_json_does_not_hide_the_one_before_from_stop_if(tmp_path):
+    evaluator = {
+        "command": ["sh", "-c", """printf '{"n": 1, "f": 9}\\n{"n": 2,'; sleep 60"""],
+        "outputs": {"f": {"key": "f"}},
+        "stop_if": "f > 5",
+        "watch": 0.1,
+    }
+    assert attempt(tmp_path, evaluator).outputs == {"f": 9}

@@ -102,6 +102,15 @@ def test_json_lines_fail_wherever_the_last_is_cut(tmp_path, after):
         assert "cut short" in found(tmp_path, f"{lines[0]}\n{lines[1][:cut]}{after}", key="drag")
 
 
+def test_a_dump_of_lammps_names_its_columns(tmp_path):
+    text = "".join(
+        f"ITEM: TIMESTEP\n{step}\nITEM: BOX BOUNDS\n0 9 9\nITEM: ATOMS id x fx\n1 0.5 {force}\n"
+        for step, force in ((0, 7.5), (10, 2.5))
+    )
+    assert found(tmp_path, text, after="ITEM: ATOMS", section="last", column="fx") == (2.5,)
+    assert "comes again" in found(tmp_path, text, column="fx", reduce="max")[1]
+
+
 def test_a_nul_in_a_text_does_not_hide_the_cause(tmp_path):
     error = found(tmp_path, "title" + "\0" * 80 + "\n1 2.5 10\n2 3.5 12\n3 1.5\n", column=3)
     assert "the row has 2 cells" in error

@@ -30,7 +30,7 @@ def test_a_wide_table_keeps_its_account_and_its_warning(tmp_path):
 
 def test_a_warning_about_a_whole_file_is_shown(tmp_path):
     text = described(tmp_path, b"1\n", "echo 2 >> given", {"file": "given", "column": 1})
-    assert "Warning: The solver added to a file that was copied in: given" in text
+    assert "Warning: A file that is read was also copied in: given was added to" in text
 
 
 @pytest.mark.parametrize(
