@@ -1,6 +1,5 @@
 """Reads an attempt's outputs while it runs, for `stop_if`. A growing text is read only once."""
 
-import contextlib
 import copy
 import re
 import threading
@@ -87,7 +86,7 @@ class Watch:
                 if not running and name in self._places:
                     self._settled[name] = values[name], self._stamp(self._places[name].file)
             except NotFinite as failure:
-                if _DIVERGED.search(str(failure.found)) and not self._may_be_unwritten(name):
+                if _DIVERGED.search(str(failure.found)):
                     diverged[name] = str(failure)
             except (Failure, OSError):
                 continue
@@ -107,12 +106,6 @@ class Watch:
         selection = getattr(place, "selection", None)
         is_early = isinstance(place, Pattern | TableColumn) and selection and selection.match
         return bool(is_early) and not _is_replaced(place)
-
-    def _may_be_unwritten(self, name: str) -> bool:
-        """Whether its file is of a kind in which NaN also marks what is yet to be written."""
-        with contextlib.suppress(KeyError, Failure, OSError):
-            return _starts_with(self._paths(self._places[name])[-1], _PREALLOCATED)
-        return False
 
     def _readings(self, running: bool) -> dict[str, Callable[[], object]]:
         """For each output, the function that reads it."""

@@ -94,7 +94,7 @@ class Row:
 
     trial: Trial  # its status is "ok", "stopped", "failed" or "forgotten"
     finished: float
-    attempts: tuple[Attempt, ...] = ()  # none for an imported row
+    attempts: tuple[Attempt, ...] = ()  # the one that gave the result is last; an import has none
     decision_seconds: float | None = None  # None for an imported row
     evaluation_seconds: float | None = None  # of the last attempt
     error: str | None = None

@@ -276,7 +276,7 @@ class Ledger:
             Row(
                 trial,
                 finished=event.time,
-                attempts=design.attempts,
+                attempts=(*(it for it in design.attempts if it is not last), last),
                 decision_seconds=design.decision_seconds,
                 evaluation_seconds=event.seconds,
                 error=event.error,

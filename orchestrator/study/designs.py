@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evaluators import Value
+from evaluators.readers.tables import grid
 from evaluators.templates.fields import as_read
 from orchestrator.study.data import read_designs
 from orchestrator.study.errors import Mistake, StudyError, did_you_mean
@@ -19,6 +20,18 @@ if TYPE_CHECKING:
 
 Widths = Mapping[str, int]
 """For each variable that is written into a field, the narrowest one, in characters."""
+
+
+def check_choices(spec: "Spec") -> None:
+    """Refuse choices that a table of results could not tell apart."""
+    for variable in spec.space.variables:
+        seen: dict[str, Value] = {}
+        for choice in (it for it in getattr(variable, "choices", ()) if isinstance(it, str)):
+            if (other := seen.setdefault(grid.as_read(choice), choice)) != choice:
+                raise Mistake(
+                    ("variables", variable.name, "choices"),
+                    f"{other!a} and {choice!a} would read back from a table as the same text",
+                )
 
 
 def assigned(spec: "Spec", assignments: Iterable[str]) -> dict[str, Value]:

@@ -93,6 +93,7 @@ class Study:
             self.user_code = user_code.UserCode(block.method, block.model, self._home)
             self.spec = spec = self._optimizer(load=verify).spec
             self.block = self.block.model_copy(update={"noisy": self.noisy or bool(spec.errors)})
+            designs.check_choices(spec)
             self.previous = designs.checked_previous(previous, spec)
             self.scheduler = scheduler.scheduler_form(block.evaluator, block.workers, self._home)
             if (jobs := self.batch_jobs()) and verify:

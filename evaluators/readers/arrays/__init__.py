@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.outcome import Failure
+from evaluators.outcome import Failure, NotFinite
 from evaluators.readers.arrays import hdf5, matlab, meshes, netcdf, npy
 from evaluators.readers.arrays.stored import Index, Stored
 from evaluators.readers.places import Finding
@@ -75,10 +75,13 @@ def _selected(stored: Stored, selection: Selection | None, where: str) -> Findin
     if (selection.last or not selection.reduce) and sum(n > 1 for n in shape) > 1:
         raise Failure("output", f"{where} has the shape {shape}, so its values have no one order")
     tally, zeros, has_fill = Tally(selection, where, "value"), 0, False
+    has_diverged = False
     for block in _blocks(array, index):
         values = stored.in_units(block)
-        if len(bad := np.flatnonzero(~np.isfinite(values))) and selection.reduce:
-            raise _no_number(tally.count + bad[0] + 1, where)
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            has_diverged |= stored.has_diverged(block)
+            if selection.reduce:
+                raise _no_number(tally.count + bad[0] + 1, where, has_diverged)
         tally.add_numbers(values)
         if stored.doubtful is not None:
             has_fill |= bool((np.ravel(block)[np.isfinite(values)] == stored.doubtful).any())
@@ -87,7 +90,7 @@ def _selected(stored: Stored, selection: Selection | None, where: str) -> Findin
             zeros = len(values) - 1 - others[-1] if len(others) else zeros + len(values)
     found, number = tally.result(), selection.match or tally.count
     if math.isnan(found.value) and stored.attributes:
-        raise _no_number(number, where)
+        raise _no_number(number, where, has_diverged)
     doubts = [*stored.warnings]
     if has_fill:
         doubts.append(
@@ -118,8 +121,9 @@ def _whole_index(stored: Stored, where: str) -> Index:
     return (*index, *[slice(None)] * (len(shape) - len(index)))
 
 
-def _no_number(number: int, where: str) -> Failure:
-    return Failure("output", f"value {number} of {where} is NaN, infinite or never written")
+def _no_number(number: int, where: str, has_diverged: bool) -> Failure:
+    message = f"value {number} of {where} is NaN, infinite or never written"
+    return NotFinite(message, math.nan if has_diverged else None)
 
 
 def _is_last_zero(stored: Stored, value: float) -> bool:

@@ -75,7 +75,7 @@ class Stored:
         def stated(name: str) -> np.ndarray:
             return _as_kind(named.get(name, ()), kind).view(packed.dtype)
 
-        marks = np.concatenate([stated(name) for name in ("_FillValue", "missing_value", FILLS)])
+        marks = np.concatenate([stated(name) for name in _MARKS])
         missing = np.isin(packed, marks)
         limits = stated("valid_range")
         low, high = limits[:, None] if len(limits) == 2 else map(stated, ("valid_min", "valid_max"))
@@ -87,9 +87,18 @@ class Stored:
                 values = apply(values, term if term.dtype.kind == "f" else float(term))
         return np.where(missing, np.nan, values.astype(float))
 
+    def has_diverged(self, block: Any) -> bool:
+        """Whether a block holds a NaN or an infinity that was written, and marks no gap."""
+        marks = (_as_kind(self.attributes.get(name, ()), np.dtype(float)) for name in _MARKS)
+        values = np.ma.filled(np.ravel(block).astype(float), 0.0)
+        is_nan_a_mark = any(np.isnan(each).any() for each in marks)
+        return bool((np.isinf(values) if is_nan_a_mark else ~np.isfinite(values)).any())
+
 
 FILLS = " fills"
 """The attribute under which a format gives its own fill values, which no file can have."""
+
+_MARKS = ("_FillValue", "missing_value", FILLS)
 
 
 class Fields:

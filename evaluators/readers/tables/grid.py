@@ -8,11 +8,12 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from ctd._names.spelling import did_you_mean
-from evaluators.readers.encoding import decode
+from evaluators.readers.encoding import composed, decode
 
 MAX_BYTES = 50_000_000  # of a text file, or of a workbook when unpacked
 MAX_CELLS = 5_000_000
@@ -25,6 +26,12 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 # How a writer that cannot calculate asks the spreadsheet to, or tells it not to.
 _NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
+
+
+@lru_cache(maxsize=4096)
+def as_read(text: str) -> str:
+    """What a cell that was written as `text` is read as: with no colour codes, say."""
+    return composed(_DEBRIS.sub("", decode(b" " + text.encode(errors="replace"), "utf-8")[1:]))
 
 
 class TableError(Exception):

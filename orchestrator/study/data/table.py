@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from evaluators import Value
-from evaluators.readers.encoding import is_undecoded, readings
-from evaluators.readers.tables.grid import Cell, Grid, Line, TableError, Uncalculated
+from evaluators.readers.encoding import composed, is_undecoded, readings
+from evaluators.readers.tables.grid import Cell, Grid, Line, TableError, Uncalculated, as_read
 from evaluators.readers.tables.header import ColumnSpec, Header, find_header, folded, match_columns
 from evaluators.readers.tables.numbers import MARKS, decimal_mark, read_number
 from evaluators.readers.values import quote
@@ -163,6 +163,9 @@ def _failure(named: dict[str, Cell], reading: Reading) -> str | None:
 
 def _variable(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
     levels = reading.levels(name)
+    for level in levels or ():
+        if isinstance(level, str) and level != as_read(level) == composed(str(cell)):
+            return level
     if not str(cell).strip() and "" not in (levels or ()):
         raise ValueError(f"{name} is empty")
     if levels is None or (reading.any_number and not _is_text(name, reading)):

@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from evaluators.attempt.watch import StopRule
 from evaluators.command import CommandEvaluator
 from evaluators.config import Criteria, Step, placed_name
-from evaluators.readers import Reader, Sources
+from evaluators.readers import STREAMS, Reader, Selection, Sources
 from orchestrator.study import files, version
 from orchestrator.study.blocks.command import CriteriaKeys
 from orchestrator.study.blocks.evaluator import EvaluatorBlock
@@ -50,6 +50,7 @@ def build_command(context: Context) -> Simulator:
             "never sees it."
         )
     required, stop = _required(block), _stop_rule(context, reader)
+    warnings += _unsettled(stop, reader) if len(steps) > 1 else []
     evaluator = CommandEvaluator(
         (*steps.values(),), built.config, reader, fail_unless=required, stop=stop
     )
@@ -74,6 +75,18 @@ def _stop_rule(context: Context, reader: Reader) -> StopRule | None:
             hint = did_you_mean(name, reader.places)
             raise Mistake(where, f"{name!r} is no variable, and has no entry in `outputs`{hint}")
     return replace(rule, holds=condition)
+
+
+def _unsettled(stop: StopRule | None, reader: Reader) -> list[str]:
+    """A warning for each output of `stop_if` that any step may print, and so is never final."""
+    places = reader.places if isinstance(reader, Sources) else {}
+    return [
+        f"Any step may print {name!r} again, so its value in a stopped design teaches the search "
+        "nothing. If one step prints it, name that with `step`."
+        for name in getattr(stop and stop.holds, "outputs", ())
+        if (place := places.get(name)) and place.file in STREAMS
+        if getattr(place, "selection", None) in (None, Selection())
+    ]
 
 
 def _steps(block: EvaluatorBlock) -> dict[Where, Step]:

@@ -108,6 +108,22 @@ def test_a_simulation_that_has_diverged_is_ended_as_a_failure(tmp_path, text, pl
     assert "'f' has diverged" in outcome.error
 
 
+@pytest.mark.parametrize("selection", [{"reduce": "max"}, {"match": "last"}])
+@pytest.mark.parametrize(
+    ("last", "fill", "has_diverged"),
+    [("nan", -999, True), ("inf", "nan", True), ("nan", "nan", False), (-999, -999, False)],
+)
+def test_an_array_has_diverged_unless_its_nan_only_marks_a_gap(
+    tmp_path, selection, last, fill, has_diverged
+):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "early.h5", "w") as file:
+        file.create_dataset("T", data=[20, float(last)], fillvalue=float(fill))
+    script = f"cp {tmp_path}/early.h5 out.h5; {FOREVER if has_diverged else 'sleep 0.4'}"
+    outcome = watched(tmp_path, script, place={"file": "out.h5", "key": "T"} | selection, timeout=9)
+    assert (outcome.cause, "has diverged" in outcome.error) == ("output", has_diverged)
+
+
 def test_a_printed_object_that_has_diverged_ends_the_simulation(tmp_path):
     command = ["sh", "-c", f"""echo '{{"f": NaN}}'; {FOREVER}"""]
     outcome = attempt(tmp_path, {"command": command, "stop_if": "f > 9", "watch": 0.05})

@@ -90,7 +90,8 @@ def test_stopped_designs_use_budget_stay_off_the_front_and_resume(project):
 
 
 @pytest.mark.parametrize(
-    ("condition", "words"), [("mass > 0", "holds for this design"), ("sag > 5", "not there")]
+    ("condition", "words"),
+    [("mass > 0", "holds for this design"), ("sag > 5", "not there"), ("mass > 9", "with `step`")],
 )
 def test_check_warns_of_a_condition_that_cannot_be_meant(project, condition, words):
     project.edit("command: [sh, solve.sh, '{{ x }}']", f"{TWO_STEPS}\n  stop_if: {condition}")

@@ -157,7 +157,7 @@ def test_an_earlier_attempt_that_finished_late_outweighs_a_cancelled_one(run):
     run.store()
     run.ctd("cancel", "--id", 4)
     assert run.fourth.trial.outputs == DONE.outputs
-    assert [it.cause for it in run.fourth.attempts] == [None, "interrupted"]
+    assert [(it.number, it.cause) for it in run.fourth.attempts] == [(2, "interrupted"), (1, None)]
 
 
 @pytest.mark.parametrize(("found", "status"), [(DONE, "ok"), (GONE, "failed")])

@@ -4,8 +4,12 @@ import io
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scripted import Script, make_study
 
+from orchestrator.study import StudyError
+from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.spreadsheet import escape, to_csv, unescape
+from orchestrator.views.tables import write_tables
 
 TEXT = st.text("'=+-@ \t\r\n\",;a1\uff1d", max_size=8) | st.text(max_size=8)
 
@@ -38,3 +42,25 @@ def test_numbers_are_untouched_and_at_full_precision(real, whole):
 
 def test_a_semicolon_starts_no_cell_in_an_import_that_splits_there():
     assert to_csv(["a;=1+1"], []) == '"a;=1+1"\n'
+
+
+def with_choices(*choices):
+    return {"x": [0, 1], "y": [0, 1], "paint": {"choices": list(choices)}}
+
+
+@pytest.mark.parametrize(
+    "choice", ["\x1b[31mred\x1b[0m", "\x1b[0m", "a\r\nb", "\ufeffa", "a\0b", "e\u0301", "\x1b[1m=1"]
+)
+def test_a_choice_with_what_a_reader_drops_reads_back_from_a_runs_table(tmp_path, choice):
+    variables = with_choices(choice, "plain")
+    history = Script().run(tmp_path, variables=variables, budget=4)
+    write_tables(Scoreboard(history), tmp_path)
+    rows = make_study(variables=variables, data=str(tmp_path / "evaluations.csv")).imported_rows()
+    assert [row.point for row in rows] == [trial.point for trial in history.trials]
+    assert choice in [row.point["paint"] for row in rows]
+
+
+@pytest.mark.parametrize("choices", [("\x1b[31mred", "red"), ("a\rb", "a\nb"), ("é", "e\u0301")])
+def test_choices_that_would_read_back_as_one_are_refused(choices):
+    with pytest.raises(StudyError, match=r"variables\.paint\.choices: .* as the same text"):
+        make_study(variables=with_choices(*choices))
