@@ -37,7 +37,7 @@ crash      killed by a signal
 timeout    ran past its time limit
 setup      its folder could not be prepared, or its program could not be started
 output     a clean exit, but an output is missing or is no finite number
-rejected   `fail_if` holds, or `fail_unless` does not: the design has failed for good
+rejected   `fail_if` holds, `fail_unless` does not, or it diverged: the design has failed for good
 waiting    `wait_if` holds, or a disk is full: not now, which says nothing about the design
 cancelled  stopped from outside, which says nothing about the design
 memory     it exhausted the memory of its node or its job

@@ -93,7 +93,7 @@ class Watcher:
             return
         for name, evidence in self.watch.diverged.items():
             if name in getattr(holds, "outputs", (name,)):
-                raise Failure("output", f"it was ended, as {name!r} has diverged: {evidence}")
+                raise Failure("rejected", f"it was ended, as {name!r} has diverged: {evidence}")
         if holds(self._point, values):
             raise Stopped
 

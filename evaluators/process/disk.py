@@ -68,9 +68,9 @@ def want_of_room(error: BaseException | None, folder: Path) -> Failure | None:
 
 def unprepared(error: OSError) -> Failure:
     """The failure of an attempt that could not get a scratch folder."""
-    if error.errno in NO_ROOM:
-        return no_room(Path(tempfile.gettempdir()))
-    return Failure("setup", f"cannot prepare the evaluation: {error}")
+    folder = Path(tempfile.tempdir or os.environ.get("TMPDIR") or "/tmp")
+    failure = Failure("setup", f"cannot prepare the evaluation: {error}")
+    return want_of_room(error, folder) or failure
 
 
 def _is_full(folder: Path) -> bool:

@@ -104,7 +104,7 @@ def test_what_a_later_step_can_change_is_not_exact(tmp_path, place, bound, later
 def test_a_simulation_that_has_diverged_is_ended_as_a_failure(tmp_path, text, place):
     (tmp_path / "text").write_text(text + "\n")
     outcome = watched(tmp_path, f"cp {tmp_path}/text log; {FOREVER}", place=place, timeout=5)
-    assert (outcome.cause, outcome.retryable) == ("output", False)
+    assert (outcome.cause, outcome.retryable) == ("rejected", False)
     assert "'f' has diverged" in outcome.error
 
 
@@ -121,7 +121,7 @@ def test_an_array_has_diverged_unless_its_nan_only_marks_a_gap(
         file.create_dataset("T", data=[20, float(last)], fillvalue=float(fill))
     script = f"cp {tmp_path}/early.h5 out.h5; {FOREVER if has_diverged else 'sleep 0.4'}"
     outcome = watched(tmp_path, script, place={"file": "out.h5", "key": "T"} | selection, timeout=9)
-    assert (outcome.cause, "has diverged" in outcome.error) == ("output", has_diverged)
+    assert outcome.cause == ("rejected" if has_diverged else "output")
 
 
 def test_a_printed_object_that_has_diverged_ends_the_simulation(tmp_path):
