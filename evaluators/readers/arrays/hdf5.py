@@ -111,7 +111,8 @@ def _sources(dataset: Any, what: str, depth: int) -> Generator[tuple[Any, str, i
 
     if depth > _DEEPEST:
         raise Failure("output", f"{what} is virtual more than {_DEEPEST} times over")
-    own, covered = Path(dataset.file.filename), None
+    own, covered = Path(dataset.file.filename), dataset.id.get_space()
+    covered.select_none()
     for target, name, inner, source in dataset.virtual_sources():
         part = f"{what} is virtual, and its source {inner!r} in {name}"
         paths = [own] if name == "." else [own.parent / name, own.parent / Path(name).name]
@@ -128,6 +129,11 @@ def _sources(dataset: Any, what: str, depth: int) -> Generator[tuple[Any, str, i
             yield found, part, depth + 1
         if target.get_select_type() == h5py.h5s.SEL_ALL:
             target.select_hyperslab((0,) * len(dataset.shape), dataset.shape)
-        covered = target if covered is None else covered.combine_select(target)
-    if (covered.get_select_npoints() if covered else 0) < dataset.size:
+        if target.is_regular_hyperslab():  # `combine_select` would need h5py 3.16
+            start, stride, count, block = target.get_regular_hyperslab()
+            covered.select_hyperslab(start, count, stride, block, h5py.h5s.SELECT_OR)
+        else:
+            for low, high in target.get_select_hyper_blocklist():
+                covered.select_hyperslab(tuple(low), tuple(high - low + 1), op=h5py.h5s.SELECT_OR)
+    if covered.get_select_npoints() < dataset.size:
         raise Failure("output", f"{what} is virtual, and has a part with no source")

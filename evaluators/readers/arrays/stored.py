@@ -76,7 +76,7 @@ class Stored:
             return _as_kind(named.get(name, ()), kind).view(packed.dtype)
 
         marks = np.concatenate([stated(name) for name in _MARKS])
-        missing = np.isin(packed, marks)
+        missing = np.isin(packed, marks, kind="sort")  # NumPy 2.0's table overflows on uint64
         limits = stated("valid_range")
         low, high = limits[:, None] if len(limits) == 2 else map(stated, ("valid_min", "valid_max"))
         missing |= (packed[:, None] < low).any(1) | (packed[:, None] > high).any(1)
