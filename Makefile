@@ -3,7 +3,7 @@ STUDY ?= examples/quickstart/study.yaml
 BIN := .venv/bin
 OLDEST := .venv/oldest
 # What the quick tests need of the extra `dev`. Its other packages rule out our own lower bounds.
-QUICK_TOOLS := hypothesis jsonschema mpmath pytest pytest-timeout scikit-learn XlsxWriter
+QUICK_TOOLS := hypothesis jsonschema meshio mpmath pytest pytest-timeout scikit-learn XlsxWriter
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: run test test-quick test-oldest lint docs install-dev
