@@ -73,7 +73,8 @@ class Watcher:
 
         def run() -> None:
             try:
-                look.set_result(self.watch.look(running=running))
+                self.watch.look(running=running)
+                look.set_result(None)
             except BaseException as error:
                 look.set_exception(error)
 

@@ -36,6 +36,7 @@ from orchestrator.runtime.stopping import Ending
 from orchestrator.wording import listed
 
 if TYPE_CHECKING:
+    from ctd import Optimizer
     from orchestrator.study import Study
 
 logger = logging.getLogger(__name__)
@@ -83,11 +84,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
             previous=previous,
         )
         recorder.write(start)
-        results = Results(recorder, optimizer.spec)
-        results.take_finished(ruled_out(ledger.unfinished.values(), optimizer))
-        for number in ruled_out(ledger.unfinished.values(), optimizer):
-            if not is_out_of_sight(results.spool, ledger.unfinished[number]):  # else the loop looks
-                recorder.write(events.Withdraw(id=number))
+        _withdraw_ruled_out(recorder, optimizer)
         for row in imports.new:
             trial = optimizer.add(row.point, plain(row.outputs))
             recorder.write(events.Import(trial=trial, origin=row.origin, error=row.error))
@@ -114,6 +111,15 @@ def end_session(folder: Path, ending: Ending) -> None:
         # A simulated clock may have run ahead of the real one.
         now = max(time.time(), recorder.ledger.updated)
         recorder.write(events.End(time=now, state=ending.state, reason=ending.reason))
+
+
+def _withdraw_ruled_out(recorder: Recorder, optimizer: Optimizer) -> None:
+    """Withdraw the open designs that the study no longer allows, unless they have finished."""
+    results, unfinished = Results(recorder, optimizer.spec), recorder.ledger.unfinished
+    results.take_finished(ruled_out(unfinished.values(), optimizer))
+    for number in ruled_out(unfinished.values(), optimizer):
+        if not is_out_of_sight(results.spool, unfinished[number]):  # else the loop looks first
+            recorder.write(events.Withdraw(id=number))
 
 
 def _tell_what_changed(before: History, now: History, folder: Path) -> None:
