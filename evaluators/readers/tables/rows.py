@@ -170,9 +170,10 @@ class Rows:
     def _holds_values(self, record: Record) -> bool:
         layout, cells = self.layout, record.cells
         numeric = [is_numeric(cell) for cell in cells]
-        joined = [bool(_JOINED.fullmatch(str(cell).strip())) for cell in cells]
-        if self.shape[0] and any(joined) and all(map(max, numeric, joined)):
-            return record.line >= layout.first.line or self._is_near(record)
+        if self.shape[0]:
+            joined = [bool(_JOINED.fullmatch(str(cell).strip())) for cell in cells]
+            if any(joined) and all(map(max, numeric, joined)):
+                return record.line >= layout.first.line or self._is_near(record)
         if numeric == self.shape and record.line >= layout.first.line:
             return not (
                 layout.header and titles_of(record, layout.separator) == layout.header.cells
