@@ -8,6 +8,7 @@ from chaos_parts.round import Round
 from chaos_parts.surroundings import family, kill, wait_until
 from orchestrator.journal import History, Row
 
+_LOSSES = 5  # of a design's own runners, after which docs/faults.md says that it fails
 # What a runner stores in place of the result of a simulation that was hit as it ended.
 _HIT_AT_ITS_END = {
     "cancelled": "was ended before it had exited",
@@ -69,7 +70,9 @@ def _faults_of(row: Row, starts: list[dict], game: Round) -> Iterator[str]:
     if trial.outputs and starts and starts[-1]["token"] != _token(row):
         yield f"design {trial.id} ran again after it had finished"
     is_cancelled = row.cause == "cancelled" and trial.id in game.cancelled
-    if trial.status != ("stopped" if y > 0.9 else "ok") and not is_cancelled:
+    kills = sum(start["runner"] in game.killed_runners for start in starts)
+    is_given_up = row.cause == "lost" and not trial.blamed and kills >= _LOSSES
+    if trial.status != ("stopped" if y > 0.9 else "ok") and not (is_cancelled or is_given_up):
         yield f"design {trial.id} is {trial.status}: {row.error}"
     truth = {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2}
     if trial.status == "ok" and not truth.items() <= trial.outputs.items():
