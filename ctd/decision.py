@@ -8,7 +8,7 @@ import numpy as np
 from ctd.acquisition.fidelity import cheapest
 from ctd.data.budget import LEAST_RESULTS
 from ctd.data.locality import neighbourhood
-from ctd.data.state import Fits, SearchState
+from ctd.data.state import SearchState
 from ctd.data.training import TrainingData
 from ctd.errors import NumericalFailure, SpaceExhausted
 from ctd.methods.framework import ConvergeThenDiversify, current_stage
@@ -54,7 +54,7 @@ class Decider:
             is_botorchs = self.built_in and type(error).__module__.startswith("botorch")
             if not (isinstance(error, survivable) or is_botorchs):
                 raise
-            state.fits = Fits()  # the next fit starts afresh
+            state.fits = {}  # the next fit starts afresh
             two_stages = isinstance(self.method, ConvergeThenDiversify)
             stage = current_stage(data) if two_stages else "search"
             point = data.next_in_design(state, rng)
@@ -68,15 +68,13 @@ class Decider:
     ) -> Proposal:
         if not self.has_model:
             return self._checked(self.method.propose(data, state, rng), data)
-        if len(data.x) < LEAST_RESULTS:
-            raise NumericalFailure(f"it needs {LEAST_RESULTS} usable results")
-        most = most_modelled(data.measured.shape[1])
-        with_torch = True
+        count, most = len(data.x), most_modelled(data.measured.shape[1])
         if isinstance(self.method, WithModelling):
-            modelling = self.method.modelling
-            most = min(most, modelling.most_results)
-            with_torch = not (self.built_in and getattr(modelling.surrogate, "closed_form", False))
-        with isolated(self.seed, number, with_torch=with_torch):
+            count += len(data.partial.x)
+            most = min(most, self.method.modelling.most_results)
+        if count < LEAST_RESULTS:
+            raise NumericalFailure(f"it needs {LEAST_RESULTS} usable results")
+        with isolated(self.seed, number):
             proposal = self.method.propose(neighbourhood(data, most, rng), state, rng)
             return self._checked(proposal, data)
 

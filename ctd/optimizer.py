@@ -13,7 +13,7 @@ from ctd.analysis.predictions import Estimate, Predictor
 from ctd.data.budget import LEAST_RESULTS, Budget
 from ctd.data.plain import as_json
 from ctd.data.state import SearchState
-from ctd.data.store import EncodedTrial, TrialStore, with_result
+from ctd.data.store import TrialStore, with_result
 from ctd.data.training import TrainingData, gather
 from ctd.data.trial import Trial
 from ctd.decision import Decider
@@ -26,8 +26,7 @@ from ctd.problem.design import Design
 from ctd.problem.digits import short_design
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import ModelChoice, checked_model
-from ctd.surrogate.isolation import isolated
-from ctd.surrogate.partial import completed
+from ctd.surrogate.isolation import import_torch, isolated
 from ctd.upgrade import upgraded_memory
 
 STATE_VERSION = 1
@@ -58,6 +57,8 @@ class Optimizer:
         robust: What is asked of designs with tolerances: `"mean"`, or `sigmas` and a `chance`.
         baseline: Today's design. It is asked for first, unless a trial holds it, and may lie
             outside the bounds.
+        stop_if: The condition on which you stop a simulation early. The search keeps away from
+            partial results that meet it, unless a constraint already tells it why.
 
     Attributes:
         spec: The problem, checked.
@@ -99,8 +100,10 @@ class Optimizer:
         errors: Mapping[str, str] | None = None,
         robust: str | Mapping[str, Any] | None = None,
         baseline: Mapping[str, Any] | None = None,
+        stop_if: str | None = None,
     ) -> None:
         stated: dict[str, Any] = {"derived": derived, "errors": errors, "robust": robust}
+        stated["stop_if"] = stop_if
         self.spec = Spec(variables, objectives, constraints, fidelity, **stated)
         self.baseline, stated["baseline"] = self.spec.baseline(baseline), baseline
         self.model = checked_model(model)
@@ -136,7 +139,7 @@ class Optimizer:
         Raises:
             SpaceExhausted: If no new design is left, or the cost budget pays for none.
         """
-        number, entries, decider = self._store.next_id, self._entries(), self._decider
+        number, entries, decider = self._store.next_id, self._store.entries, self._decider
         self._budget.check(entries)
         if self.baseline and not answers.find_baseline(
             self.spec, self.baseline, self._store.trials
@@ -174,8 +177,8 @@ class Optimizer:
         Args:
             trial: A pending trial, or its id.
             outputs: What the simulator gave. Outputs that the search does not need are kept too.
-            partial: Whether the simulation was stopped early, so that outputs may be missing. The
-                trial then teaches the models what it has, and is never on the front.
+            partial: Whether outputs may be missing, None or NaN, as when the simulation was stopped
+                early. The trial then teaches the models what it has, and is never on the front.
             bounds: For a partial result, the outputs that are only a `lower` or an `upper` bound
                 on their final value, or merely their value `so far`.
 
@@ -341,8 +344,7 @@ class Optimizer:
         """
         with self._predicting() as predictor:
             own = [] if point is None else predictor.doubts(self.spec.completed(point))
-            poor = ", ".join(predictor.poorly_predicted)
-        return own + [f"The model explains under half of the variation of {poor}."] * bool(poor)
+            return own + predictor.general_doubts()
 
     def leave_one_out(self) -> dict[str, Estimate]:
         """Predict each successful trial from the others, which shows how good the model is.
@@ -381,7 +383,7 @@ class Optimizer:
         """
         data, trials = self._training_data(), self._store.trials
         found = notes(self.spec, self._budget, data, trials, self.kappa)
-        has_ended = any(trial.status in ("ok", "stopped", "failed") for trial in trials)
+        has_ended = any(trial.status not in ("pending", "forgotten") for trial in trials)
         if fit and has_ended and not any("No feasible" in it for it in found) and not self.front():
             found.append(
                 f"The front is empty. {answers.why_empty(self.spec, trials, noisy=self.noisy)}"
@@ -389,6 +391,14 @@ class Optimizer:
         if fit and self.spec.robustness and self._needs_model():
             found += [f"The robust values are uncertain. {it}" for it in self.doubts()]
         return found
+
+    def prepare(self) -> None:
+        """Import torch, if the method has a model, so that its first fit need not wait for that.
+
+        It takes a few seconds, and may run in another thread while the initial design is evaluated.
+        """
+        if self._decider.has_model:
+            import_torch()
 
     def memory(self) -> dict[str, Any]:
         """Save what the method carries from one decision to the next.
@@ -407,7 +417,6 @@ class Optimizer:
         """
         self._store = TrialStore(self.spec, trials)
         self._memory = upgraded_memory(copy.deepcopy(dict(memory or {})))
-        self._completed: list[EncodedTrial] | None = None
         self._data: TrainingData | None = None
         self._predictor: Predictor | None = None
 
@@ -463,21 +472,14 @@ class Optimizer:
     def _decider(self) -> Decider:
         return Decider(self.method, self.seed, self._built_in)
 
-    def _entries(self) -> list[EncodedTrial]:
-        if self._completed is None:
-            self._completed = self._store.entries
-            if any(entry.trial.status == "stopped" for entry in self._completed):
-                with isolated(with_torch=False):
-                    self._completed = completed(self._completed, self.spec, noisy=self.noisy)
-        return self._completed
-
     def _needs_model(self) -> bool:
         data = self._training_data()
-        return data.is_estimated and len(data.x) >= LEAST_RESULTS
+        count = len(data.x) + len(data.partial.x)
+        return data.is_estimated and len(data.x) > 0 and count >= LEAST_RESULTS
 
     def _training_data(self) -> TrainingData:
         if self._data is None:
-            entries = self._entries()
+            entries = self._store.entries
             self._data = gather(
                 entries, self.spec, self._design, noisy=self.noisy,
                 progress=self._budget.progress(entries),
@@ -487,12 +489,12 @@ class Optimizer:
 
     @contextmanager
     def _predicting(self) -> Iterator[Predictor]:
-        with isolated(self.seed, with_torch=self.model is not None):
+        with isolated(self.seed):
             if self._predictor is None:
                 data = self._training_data()
-                self._predictor = Predictor(self.spec, data, self._entries(), self.model)
+                self._predictor = Predictor(self.spec, data, self._store.entries, self.model)
             yield self._predictor
 
     def _record(self, trial: Trial) -> Trial:
-        self._completed = self._data = self._predictor = None
+        self._data = self._predictor = None
         return self._store.put(trial)

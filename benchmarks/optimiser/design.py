@@ -6,13 +6,20 @@ PYTHONPATH and `--as LABEL`, and then with that label and `--as ctd-plus`.
 """
 
 import argparse
+import os
+import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
+from subprocess import PIPE, Popen
 
 import numpy as np
 from ledger import Ledger, Record, header, hypervolume, optimise, row
+from scipy.stats import wilcoxon
 from suites import Array, Published, published
 
+HERE = Path(__file__).resolve().parent
 BUDGET = 60
 SEEDS = range(8000, 8005)
 OPTUNA_SEEDS = SEEDS[:1]  # its runs are slow
@@ -59,6 +66,36 @@ def gaps(labels: Sequence[str]) -> None:
     header("method", "gap after 30", "gap after 60", "CPU s")
     for label, figures in found.items():
         row(label, *np.exp(np.log(figures + np.array([FLOOR, FLOOR, 0])).mean((0, 1))).tolist())
+    if len(labels) == 2 and "Optuna" not in labels:
+        first, second = (np.log(it[:, :, 1] + FLOOR).ravel() for it in found.values())
+        ratios, p = first - second, wilcoxon(first, second).pvalue
+        error = ratios.std(ddof=1) / len(ratios) ** 0.5
+        header("paired runs", "ratio of the gaps", "its relative standard error", "Wilcoxon's p")
+        row(len(ratios), float(np.exp(ratios.mean())), float(error), float(p))
+
+
+def cpu(checkout: Path) -> None:
+    """This checkout's CPU time beside that of another, run for run in turn."""
+    script = (
+        "import sys, design\n"
+        "for name in sys.stdin: print(design.run(design.published()[name.strip()], '', 8000)"
+        "['seconds'], flush=True)"
+    )
+    names = [it.name for it in published().values() if it.package != "modact"]
+    seconds, command = np.zeros((len(names) + 1, 2)), [sys.executable, "-c", script]
+    pipes = {"stdin": PIPE, "stdout": PIPE, "text": True, "cwd": HERE}
+    with ExitStack() as stack:
+        searches = [
+            stack.enter_context(Popen(command, env=os.environ | {"PYTHONPATH": it}, **pipes))
+            for it in (str(HERE.parents[1]), str(checkout.resolve()))
+        ]
+        for at, name in enumerate([names[0], *names]):  # the first run pays for the imports
+            for which, search in enumerate(searches):
+                print(name, file=search.stdin, flush=True)
+                seconds[at, which] = float(search.stdout.readline())
+    header("CPU s a run", "beside it", "ratio")
+    own, other = np.exp(np.log(seconds[1:]).mean(0)).tolist()
+    row(own, other, own / other)
 
 
 def samo_cobra(labels: Sequence[str]) -> None:
@@ -87,7 +124,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="|".join(sections))
     parser.add_argument("--as", dest="labels", action="append", help="a name for this checkout")
+    parser.add_argument("--beside", type=Path, help="a checkout to compare the CPU time with")
     options = parser.parse_args()
+    if options.beside:
+        cpu(options.beside)
+        sys.exit()
     for chosen in options.sections or sections:
         usual = [OURS, "Optuna"] if chosen == "gaps" else [OURS]
         sections[chosen](options.labels or usual)

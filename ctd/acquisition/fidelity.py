@@ -29,7 +29,7 @@ def _may_run(points: Array, data: TrainingData) -> Mask:
         for at, point in enumerate(points):
             crash, success = (
                 np.linalg.norm(known[known[:, column] == point[column]] - point, axis=1)
-                for known in (data.crashed_cheaply, data.x)
+                for known in (data.crashed_cheaply, np.vstack([data.partial.x, data.x]))
             )
             allowed[at] &= not len(crash) or success.min(initial=np.inf) < crash.min()
     return allowed

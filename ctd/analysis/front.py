@@ -5,19 +5,29 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ctd.data.pareto import nondominated
+from ctd.data.penalised import penalised
 from ctd.data.trial import Trial
 from ctd.problem.spec import Spec
 
 if TYPE_CHECKING:
     from ctd.analysis.predictions import Predictor
 
+_ENDS = {"failed": "failed", "stopped": "been stopped early", "partial": "gaps in its outputs"}
+
 
 def counts(spec: Spec, trial: Trial) -> bool:
     """Whether a trial is feasible, by the values that it carries."""
     return trial.status == "ok" and spec.counts(trial.point, trial.outputs or {})
+
+
+def counted(spec: Spec, trials: Sequence[Trial]) -> list[Trial]:
+    """The trials that may be on the front, by their results: feasible, and no penalty."""
+    no_results = penalised(spec, trials)
+    return [trial for trial in trials if counts(spec, trial) and trial.id not in no_results]
 
 
 def front(spec: Spec, trials: Sequence[Trial], predictor: "Predictor | None" = None) -> list[Trial]:
@@ -28,9 +38,7 @@ def front(spec: Spec, trials: Sequence[Trial], predictor: "Predictor | None" = N
         trials: The trials, with their derived values.
         predictor: With noise or tolerances, the model that says how good each trial is.
     """
-    if predictor and predictor.noisy:
-        trials = predictor.denoised()
-    trials = [trial for trial in trials if counts(spec, trial)]
+    trials = counted(spec, predictor.denoised() if predictor and predictor.noisy else trials)
     if predictor and spec.robustness:
         trials = predictor.as_built(trials)
     best = nondominated([spec.losses(it.outputs or {}, it.robust) for it in trials])
@@ -38,13 +46,18 @@ def front(spec: Spec, trials: Sequence[Trial], predictor: "Predictor | None" = N
 
 
 def find_baseline(spec: Spec, design: Mapping[str, Any], trials: Sequence[Trial]) -> Trial | None:
-    """The trial that holds the baseline design: one with a result, if there is one."""
+    """The trial that holds the baseline design: one with a result, if there is one.
+
+    One whose result is a penalty is given as failed, so that nothing is compared with it.
+    """
     found = [
         trial
         for trial in trials
         if trial.status != "forgotten" and spec.space.canonical(trial.point) == design
         if trial.status in ("ok", "pending") or trial.blamed or trial.stage == "baseline"
     ]
+    if no_results := penalised(spec, trials) if found else ():
+        found = [replace(it, status="failed") if it.id in no_results else it for it in found]
     return min(
         found, key=lambda it: (it.status != "ok", it.status != "pending", it.id), default=None
     )
@@ -70,8 +83,9 @@ def why_empty(spec: Spec, trials: Sequence[Trial], *, noisy: bool) -> str:
     if not statuses:
         return "Every result has been forgotten." if ended else "No evaluation has finished yet."
     if "ok" not in statuses:
-        how = [{"failed": "failed", "stopped": "been stopped early"}[it] for it in sorted(statuses)]
-        return f"Every evaluation has {' or '.join(how)}."
+        return f"Every evaluation has {' or '.join(_ENDS[it] for it in sorted(statuses))}."
+    no_results = penalised(spec, ended)
+    ended = [trial for trial in ended if trial.id not in no_results]
     if any(counts(spec, trial) for trial in ended):
         causes = ["the noise"] * noisy + ["its tolerances"] * bool(spec.robustness)
         return (

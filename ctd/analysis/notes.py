@@ -36,8 +36,8 @@ def notes(
         )
     if data.penalised:
         found.append("Some results are so large that they look like penalties; the search treats "
-                     "those designs as failures.")  # fmt: skip
-    if data.progress < _SETTLED or len(data.y) < 3:
+                     "those designs as failures, and they are off the front.")  # fmt: skip
+    if data.progress < _SETTLED or len(data.y) + len(data.partial.x) < 3:
         return found
     values = data.y[data.feasible]
     if not len(values):
@@ -89,6 +89,9 @@ def _contradictions(spec: Spec, trials: Sequence[Trial]) -> list[str]:
 def _of_the_statement(spec: Spec, results: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     texts = spec.scope.texts
     yield from spec.warnings.values()
+    for name in spec.robustness.near_zero if spec.robustness else ():
+        yield (f"The tolerance of {name} reaches toward zero from its lower bound. Below half of "
+               "that bound, robust values continue each output in a straight line.")  # fmt: skip
     for name in spec.partial:
         yield (f"The derived value {name!r} ({texts[name]}) has no value for some designs, "
                "so the search leaves those out.")  # fmt: skip

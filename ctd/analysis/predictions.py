@@ -1,12 +1,13 @@
 """What the model says of the problem: predictions, their accuracy, and what matters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ctd.analysis.coverage import Coverage
 from ctd.analysis.importance import total_effects
 from ctd.analysis.robust import as_built
 from ctd.arrays import Array, Index
@@ -23,17 +24,14 @@ from ctd.problem.spec import Spec
 from ctd.surrogate.choice import BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed.formulas import Composed
 from ctd.surrogate.crashes import fit_crashes
-from ctd.surrogate.default import GaussianProcess
-from ctd.surrogate.forms import DETERMINISTIC, NOISY
+from ctd.surrogate.default import DEFAULT
+from ctd.surrogate.gaps import fit_outputs
 from ctd.surrogate.protocol import Observations, Posterior
-from ctd.surrogate.warps import LongTail
 
 _EXPLAINED_BY_NOISE = 4.0  # standard deviations
 _TRUSTED = 0.5  # the least share of an output's variance that left-out predictions must explain
 _SLAB = 256
-_DEFAULT = GaussianProcess(
-    priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True, closed_form=True
-)
+_SURROGATE = replace(DEFAULT, cold_steps=100)  # no later refit improves on this one
 
 
 @dataclass(frozen=True)
@@ -59,20 +57,22 @@ class Predictor:
         entries: Sequence[EncodedTrial],
         model: ModelChoice | None,
     ) -> None:
-        if len(data.x) < LEAST_RESULTS:
-            raise ValueError(f"the model needs {LEAST_RESULTS} results, and has {len(data.x)}")
+        if (count := len(data.x) + len(data.partial.x)) < LEAST_RESULTS:
+            raise ValueError(f"the model needs {LEAST_RESULTS} results, and has {count}")
         self._spec, self._data, self.noisy = spec, data, data.noisy
         self._succeeded = [it.trial for it in entries if it.trial.status == "ok"]
         by_id = {it.trial.id: it for it in entries}
-        self._entries = [by_id[number] for number in data.ids]
-        self._trials, self._x = [it.trial for it in self._entries], data.x
-        self._modelled = _modelled(spec, self._entries)
-        observations = _observations(spec, data, self._entries, self._modelled, model is None)
-        self._rows = _evenly(len(data.x), most_modelled(observations.y.shape[1]))
-        self._observations = observations.rows(self._rows)
-        self._surrogate = _DEFAULT if model is None else BoTorchSurrogate(model)
+        self._trials, self._x = [by_id[number].trial for number in data.ids], data.x
+        self._modelled = _modelled(spec, self._trials)
+        most = most_modelled(len(self._modelled))
+        self._rows = _evenly(len(data.x), most - min(len(data.partial.x), most // 2))
+        partial = data.partial.rows(_evenly(len(data.partial.x), most - len(self._rows)))
+        self._sample = replace(data.rows(self._rows), partial=partial, omitted=0)
+        self._observations = _observations(spec, self._sample, by_id, self._modelled)
+        self._coverage = Coverage(spec.space, self._observations, self._modelled)
+        self._surrogate = _SURROGATE if model is None else BoTorchSurrogate(model)
         self._model = self._fitted(self._observations)
-        self._names = _predicted(spec, self._modelled)
+        self._names = predicted_names(spec, self._trials)
         self._posterior = self._model
         if self._names != self._modelled:
             self._posterior = self._composed([spec.formula(name) for name in self._names])
@@ -100,15 +100,24 @@ class Predictor:
             found.append(
                 f"The design breaks the rule `{broken[0]}`, so none like it was simulated."
             )
+        found += self._coverage.doubts(point)
         if self._crashes and self._crashes.mean(point[None])[0, 0] > 0:
             found.append("The designs near this one failed or were stopped, so the model guesses.")
         return found
 
+    def general_doubts(self) -> list[str]:
+        """The reasons not to trust the model that hold for every design."""
+        found = self._coverage.general_doubts()
+        if poor := ", ".join(self.poorly_predicted):
+            found.append(f"The model explains under half of the variation of {poor}.")
+        return found
+
     @cached_property
     def poorly_predicted(self) -> list[str]:
-        """The outputs whose results the model does not foresee when they are left out."""
-        whole = [self._trials[row].status == "ok" for row in self._rows]
-        y, mean = self._observations.y[whole], self._model.left_out()[0][whole]
+        """The outputs whose whole results the model does not foresee when they are left out."""
+        if len(self._rows) < LEAST_RESULTS:
+            return []
+        y, mean = self._observations.y[self._observations.partial :], self._model.left_out()[0]
         unit = np.maximum(np.abs(y).max(0, initial=0), 1e-300)
         poor = (((y - mean) / unit) ** 2).mean(0) > (1 - _TRUSTED) * (y / unit).var(0) + 1e-20
         return [name for name, is_poor in zip(self._modelled, poor, strict=False) if is_poor]
@@ -129,16 +138,12 @@ class Predictor:
         means = np.array([estimates[name].mean for name in names]).reshape(seen.shape[::-1]).T
         means = np.clip(means, seen - room, seen + room)
         for row, trial in enumerate(self._trials):
-            if trial.status == "ok":
-                own = {
-                    n: it
-                    for n, it, kept in zip(names, means[row].tolist(), exact[row], strict=True)
-                    if not kept
-                }
-                outputs = spec.extended(trial.point, {**(trial.outputs or {}), **own}, spec.errors)
-                uncertain = (n for n in self._names if own.keys() & {n, *spec.formula(n).names})
-                sds = {name: estimates[name].sd[row].item() for name in uncertain}
-                trials.append(replace(trial, outputs=outputs, uncertainty=sds))
+            cells = zip(names, means[row].tolist(), exact[row], strict=True)
+            own = {name: mean for name, mean, kept in cells if not kept}
+            outputs = spec.extended(trial.point, {**(trial.outputs or {}), **own}, spec.errors)
+            uncertain = (n for n in self._names if own.keys() & {n, *spec.formula(n).names})
+            sds = {name: estimates[name].sd[row].item() for name in uncertain}
+            trials.append(replace(trial, outputs=outputs, uncertainty=sds))
         return trials
 
     def as_built(self, trials: Sequence[Trial], *, best_only: bool = True) -> list[Trial]:
@@ -164,7 +169,14 @@ class Predictor:
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in each objective and each constrained output."""
-        effects = total_effects(self._spec.space, self._posterior.mean)
+
+        def mean(z: Array) -> Array:
+            columns = self._coverage.as_known(self._model.mean, z)
+            if isinstance(self._posterior, Composed):
+                return self._posterior.onto(z, columns)[0]
+            return columns
+
+        effects = total_effects(self._spec.space, mean)
         return {
             output: {name: float(shares[j]) for name, shares in effects.items()}
             for j, output in enumerate(self._spec.searched)
@@ -172,9 +184,8 @@ class Predictor:
 
     def _is_discrete(self, name: str) -> bool:
         is_tested = any(name in limit.names for limit in self._spec.limits)
-        return is_tested and all(
-            float((it.outputs or {})[name]).is_integer() for it in self._succeeded
-        )
+        values = (float((it.outputs or {})[name]) for it in self._trials)
+        return is_tested and all(value.is_integer() for value in values)
 
     def _explained_by_noise(self, seen: Array) -> Array:
         """How far (n, k) each measurement may be from the truth."""
@@ -200,20 +211,20 @@ class Predictor:
     @cached_property
     def _comparisons(self) -> Posterior | None:
         """The constraints as the search models them, which suits flags too."""
-        data = self._data.rows(self._rows)
+        data, results = self._sample, self._sample.observations()
         if not data.structure.comparisons:
             return None
         parts = [self._fitted(it) for it in (data.outputs(), data.excesses()) if it]
-        return Composed.of(parts, data.structure.comparisons, data.space, data.x, data.measured)
+        return Composed.of(parts, data.structure.comparisons, data.space, results.x, results.y)
 
     @cached_property
     def _crashes(self) -> Posterior | None:
-        data = replace(self._data.rows(self._rows), pending=self._x[:0])
+        data = replace(self._sample, pending=self._x[:0])
         data = replace(data, crashed=data.crashed[-len(self._rows) - _SLAB :])
-        return fit_crashes(data, None, np.random.default_rng(0))[0] if len(data.crashed) else None
+        return fit_crashes(data, None, np.random.default_rng(0))[0] if len(data.avoided) else None
 
     def _fitted(self, observations: Observations) -> Posterior:
-        return self._surrogate.fit(observations, None, np.random.default_rng(0))[0]
+        return fit_outputs(self._surrogate, observations, {}, np.random.default_rng(0))[0]
 
     def _composed(self, formulas: Sequence[Node]) -> Composed:
         columns = {key: tree.name(at) for at, key in enumerate(self._modelled)}
@@ -233,7 +244,9 @@ class Predictor:
                 for j, name in enumerate(self._names):
                     mean[rows, j] = value(self._spec.formula(name), values)
         computed = [not self._spec.scope.outputs_behind([name]) for name in self._names]
-        defined = np.isfinite(mean)
+        unknown = set(self._coverage.unmodelled)
+        known = [unknown.isdisjoint(self._spec.formula(name).names) for name in self._names]
+        defined = np.isfinite(mean) & known
         return np.where(defined, mean, np.nan), np.where(
             defined, np.where(computed, 0.0, sd), np.nan
         )
@@ -246,19 +259,18 @@ def _evenly(count: int, most: int) -> Index:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
-def _modelled(spec: Spec, entries: Sequence[EncodedTrial]) -> tuple[str, ...]:
-    """The outputs that every result has, and the derived values with a standard error."""
+def _modelled(spec: Spec, whole: Sequence[Trial]) -> tuple[str, ...]:
+    """The outputs that every whole result has, and the derived values with a standard error."""
     own = (name for name in spec.searched if name in spec.errors)
     names = dict.fromkeys([*spec.required_outputs, *own])
     return tuple(
-        n
-        for n in names
-        if all(measured((it.trial.outputs or {}).get(n)) is not None for it in entries)
+        n for n in names if all(measured((it.outputs or {}).get(n)) is not None for it in whole)
     )
 
 
-def _predicted(spec: Spec, modelled: Sequence[str]) -> tuple[str, ...]:
-    """The names that are predicted, the objectives first."""
+def predicted_names(spec: Spec, whole: Sequence[Trial]) -> tuple[str, ...]:
+    """The names that are predicted from these whole results, the objectives first."""
+    modelled = _modelled(spec, whole)
     known = {*modelled, *spec.variable_names}
     derived = (name for name in spec.scope.formulas if set(spec.formula(name).names) <= known)
     shown = (name for name in derived if name not in spec.errors.values())
@@ -266,25 +278,26 @@ def _predicted(spec: Spec, modelled: Sequence[str]) -> tuple[str, ...]:
 
 
 def _observations(
-    spec: Spec,
-    data: TrainingData,
-    entries: Sequence[EncodedTrial],
-    names: Sequence[str],
-    doubt_guesses: bool,
+    spec: Spec, data: TrainingData, by_id: Mapping[int, EncodedTrial], names: Sequence[str]
 ) -> Observations:
-    """The results. With `doubt_guesses`, a partial one's stand-ins count only as far as known."""
+    """The results of `data`, in the outputs that have these names."""
     if not names:  # everything is computed, but there is always a model
         return data.outputs()
-    results = [entry.trial.outputs or {} for entry in entries]
-    y = np.array([[outputs[name] for name in names] for outputs in results], float)
+    entries = [by_id[number] for number in (*data.partial.ids.tolist(), *data.ids)]
+    results = [it.part.values if it.part else it.trial.outputs or {} for it in entries]
+
+    def cells(rows: Iterable[Mapping[str, Any]], blank: float) -> Array:
+        return np.array([[row.get(name, blank) for name in names] for row in rows], float)
+
+    y = cells(results, np.nan)
     objectives = {name for each in spec.objectives for name in spec.formula(each.name).names}
-    y = np.where([name in objectives for name in names], y, tamed(y))
-    known = [spec.standard_errors(outputs) for outputs in results]
-    if doubt_guesses:
-        known = [own | dict(it.guessed or {}) for own, it in zip(known, entries, strict=True)]
-    errors = np.array([[each.get(name, np.nan) for name in names] for each in known])
-    errors = np.where(np.isinf(errors), 1e3 * np.ptp(y, axis=0), errors)
     return Observations(
-        data.x, y, noisy=data.noisy, errors=errors if any(known) else None,
+        np.vstack([data.partial.x, data.x]),
+        np.where([name in objectives for name in names], y, tamed(y)),
+        noisy=data.noisy,
+        errors=cells(map(spec.standard_errors, results), np.nan),
         log_ratios=spec.space.log_ratios,
-    )  # fmt: skip
+        names=tuple(names),
+        sides=cells((it.part.sides if it.part else {} for it in entries), 0.0),
+        partial=len(data.partial.x),
+    )

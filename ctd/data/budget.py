@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ctd.data.store import EncodedTrial
 from ctd.errors import SpaceExhausted
 from ctd.problem.spec import Spec
@@ -72,9 +74,9 @@ class Budget:
             it.trial.stage not in ("initial", "imported", "baseline", "manual") for it in entries
         ):
             return False
-        results = sum(entry.values is not None for entry in entries)
-        imported = sum(e.trial.stage != "initial" and e.values is not None for e in entries)
-        if imported + sum(e.trial.stage == "initial" for e in entries) < self.initial_size:
+        results = sum(it.values is not None or it.part is not None for it in entries)
+        given = _fewest_rows([it for it in entries if it.trial.stage != "initial"])
+        if given + sum(it.trial.stage == "initial" for it in entries) < self.initial_size:
             return True
         # A worker that is free before the model knows anything gets another Sobol point.
         waiting = any(entry.trial.status == "pending" for entry in entries)
@@ -94,3 +96,9 @@ class Budget:
             share *= self._fidelity is None or self.cost > self.designs * self._full_cost / 2
             share = max(share, self.spent(search) / max(self.cost - self.spent(initial), 1e-300))
         return min(share, 1.0)
+
+
+def _fewest_rows(entries: Sequence[EncodedTrial]) -> int:
+    """How many of these results the modelled column has that has the fewest."""
+    partial = [~np.isnan(it.cells[0]) for it in entries if it.cells is not None]
+    return sum(it.values is not None for it in entries) + int(np.sum(partial, 0).min())

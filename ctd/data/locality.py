@@ -14,8 +14,13 @@ def neighbourhood(data: TrainingData, most: int, rng: np.random.Generator) -> Tr
 
     They lie around a random design of the front. Where only a stretch of the front is among them,
     thresholds confine the decision to that stretch, so it fills no gap that is already filled.
+    Partial results may add half as many again.
     """
     third = most // 3
+    if (extra := len(data.partial.x) - max(most - len(data.x), most // 2)) > 0:
+        data = _with_fewer_partial(data, extra, rng)
+    if not len(data.x):
+        return data
     others = third + max(most - len(data.x), 0)
     if len(data.x) <= most and max(len(data.pending), len(data.crashed)) <= others:
         return data
@@ -40,6 +45,14 @@ def neighbourhood(data: TrainingData, most: int, rng: np.random.Generator) -> Tr
     ]  # fmt: skip
     first_wanted = np.sort(np.unique(wanted, return_index=True)[1])
     return near.rows(np.sort(wanted[first_wanted[:most]]))
+
+
+def _with_fewer_partial(data: TrainingData, extra: int, rng: np.random.Generator) -> TrainingData:
+    """Without `extra` partial results: a random choice, which spares the newest."""
+    count = len(data.partial.x)
+    dropped = rng.choice(count - (count - extra) // 3, extra, replace=False)
+    kept = data.partial.rows(np.setdiff1d(np.arange(count), dropped))
+    return replace(data, partial=kept, omitted=data.omitted + extra)
 
 
 def _front(data: TrainingData) -> Index:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ctd.arrays import Array
+from ctd.data.partial import Part
 from ctd.data.plain import plain
 from ctd.data.trial import Trial
-from ctd.problem.spec import Spec
+from ctd.problem.spec import Spec, is_no_number
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class EncodedTrial:
     feasible: bool
     errors: Array | None = None  # of the columns, if the problem has standard errors
     meets_limits: bool = False
-    guessed: Mapping[str, float] | None = None  # of a partial result: stand-ins, and their errors
+    part: Part | None = None  # what a partial result knows, which has no `values`
+    cells: tuple[Array, Array] | None = None  # its columns and their sides
 
     @classmethod
     def of(cls, trial: Trial, spec: Spec) -> "EncodedTrial":
@@ -32,8 +34,12 @@ class EncodedTrial:
             trial = replace(trial, outputs=spec.extended(trial.point, trial.outputs))
         x, outputs = spec.space.encode(trial.point), trial.outputs
         allowed = x is not None and spec.allows(trial.point)
-        if x is None or trial.status != "ok" or outputs is None or not spec.is_usable(outputs):
+        if x is None or outputs is None or trial.status not in ("ok", "stopped", "partial"):
             return cls(trial, x, None, allowed, False)
+        if trial.status != "ok" or not spec.is_usable(outputs):
+            part = Part.of(trial, spec)
+            errors = spec.structure.errors(spec.standard_errors(part.values))
+            return cls(trial, x, None, allowed, False, errors, False, part, part.cells(spec))
         excesses = spec.excesses(trial.point, outputs)
         measured = spec.structure.measured(outputs | spec.space.canonical(trial.point))
         values = np.concatenate([spec.minimised(outputs), excesses, measured])
@@ -57,16 +63,18 @@ def with_result(
         if fault := spec.fault(values) or spec.derived_fault(trial.point, values):
             raise ValueError(fault)
         return replace(trial, status="ok", blamed=False, outputs=values)
-    if fault := spec.fault(dict.fromkeys(spec.required_outputs, 0.0) | values):
-        raise ValueError(f"{fault}; leave out of a partial result what it does not have")
     for name, kind in (bounds or {}).items():
         if name not in values or kind not in ("lower", "upper", "so far"):
             raise ValueError(
                 f"a bound is of a given output, and 'lower', 'upper' or 'so far': {name}: {kind!r}"
             )
-    return replace(
-        trial, status="stopped", blamed=False, outputs=values, bounds=dict(bounds or {}) or None
-    )
+    values = {name: value for name, value in values.items() if not is_no_number(value)}
+    if fault := spec.fault(dict.fromkeys(spec.required_outputs, 0.0) | values):
+        raise ValueError(f"{fault}; leave out of a partial result what it does not have")
+    kept = {name: kind for name, kind in (bounds or {}).items() if name in values}
+    trial = replace(trial, status="stopped", outputs=values, bounds=kept or None)
+    is_own = trial.stage != "imported"
+    return replace(trial, blamed=is_own and not Part.of(trial, spec).breaks_limit)
 
 
 class TrialStore:

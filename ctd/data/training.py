@@ -1,5 +1,6 @@
 """What is known when a decision is made: minimised, and in the unit cube."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,8 @@ import numpy as np
 from ctd.arrays import Array, Index, Mask
 from ctd.data.observations import Observations
 from ctd.data.pareto import tied
+from ctd.data.partial import PartialRows, are_avoided
+from ctd.data.penalised import are_penalties
 from ctd.data.state import SearchState
 from ctd.data.store import EncodedTrial
 from ctd.errors import SpaceExhausted
@@ -21,10 +24,14 @@ from ctd.problem.structure import Structure, as_column
 
 @dataclass(frozen=True)
 class TrainingData:
-    """The results of a search, and its pending and crashed designs, as arrays."""
+    """The results of a search, and its pending and crashed designs, as arrays.
+
+    The n rows are the whole results. Those with gaps are in `partial`, and reach the models through
+    `outputs` and `excesses`.
+    """
 
     design: Design
-    x: Array  # (n, d): designs with usable results, in the order they were asked for
+    x: Array  # (n, d): designs with whole results, in the order they were asked for
     y: Array  # (n, m)
     excess: Array  # (n, c): negative where a constraint on outputs holds
     structure: Structure
@@ -34,6 +41,7 @@ class TrainingData:
     allowed: Mask  # (n,): within today's bounds and rules, and at the target fidelity
     feasible: Mask  # (n,): allowed, and meets the constraints on outputs
     ids: tuple[int, ...]  # the trial behind each of the n rows
+    partial: PartialRows
     pending: Array  # (p, d)
     crashed: Array  # (f, d): designs that failed, or returned a penalty value
     penalised: int  # how many of those returned a penalty value
@@ -70,25 +78,34 @@ class TrainingData:
         """Whether it takes the model to say how good a finished design is."""
         return self.noisy or self.robustness is not None
 
+    @property
+    def avoided(self) -> Array:
+        """The designs to keep away from: those that crashed, and stops that no limit explains."""
+        return np.vstack([self.crashed, self.partial.x[self.partial.avoided]])
+
     def outputs(self) -> Observations:
         """The columns that are modelled in their own units."""
-        return self._observations(slice(len(self.structure.outputs)))
+        return self.observations().columns(range(len(self.structure.outputs)))
 
     def excesses(self) -> Observations | None:
         """The columns of which only the sign matters, if there are any."""
         if not self.structure.excesses:
             return None
-        return replace(self._observations(slice(len(self.structure.outputs), None)), sign_only=True)
+        chosen = range(len(self.structure.outputs), len(self.structure.columns))
+        return replace(self.observations().columns(chosen), sign_only=True)
 
-    def _observations(self, columns: slice) -> Observations:
-        errors = None if self.errors is None else self.errors[:, columns]
-        errors = None if errors is None or np.isnan(errors).all() else errors
-        chosen = self.structure.columns[columns]
+    def observations(self) -> Observations:
+        """All the columns: of the partial results, and then of the whole ones."""
+        partial, columns = self.partial, self.structure.columns
+        x = np.vstack([partial.x, self.x])
         return Observations(
-            self.x, self.measured[:, columns], noisy=self.noisy, errors=errors,
-            factors=np.array([column.factor for column in chosen]),
-            offsets=np.array([column.offset for column in chosen]),
-            total=len(self.x) + self.omitted, log_ratios=self.space.log_ratios,
+            x, np.vstack([partial.measured, self.measured]), noisy=self.noisy,
+            errors=None if self.errors is None else np.vstack([partial.errors, self.errors]),
+            factors=np.array([column.factor for column in columns]),
+            offsets=np.array([column.offset for column in columns]),
+            total=len(x) + self.omitted, log_ratios=self.space.log_ratios,
+            names=self.structure.names, partial=len(partial.x),
+            sides=np.vstack([partial.sides, np.zeros(self.measured.shape)]),
         )  # fmt: skip
 
     def next_in_design(self, state: SearchState, rng: np.random.Generator) -> Array:
@@ -120,33 +137,39 @@ def gather(
 
     results = [entry for entry in entries if entry.values is not None]
     values = np.array([entry.values for entry in results]).reshape(-1, m + c + k)
-    usable = np.isfinite(values).all(1)
     holding = np.array([entry.meets_limits for entry in results], bool)
-    usable[usable] = ~_are_penalties(values[usable], holding[usable], m, c)
+    usable = ~are_penalties(values, holding, m, c)
     good = [entry for entry, keep in zip(results, usable, strict=True) if keep]
     bad = [entry for entry, keep in zip(results, usable, strict=True) if not keep]
-    bad += [entry for entry in entries if entry.trial.status == "failed" and entry.trial.blamed]
-    taken = bad if noisy else entries  # with noise, a second look at a design is worth having
-    # Where no limit explains a stop, only keeping away keeps the search from asking for more.
-    crashed = points([*bad, *(it for it in good if it.guessed is not None and it.meets_limits)])
-    is_cheap = (spec.space.at_target(crashed) != crashed).any(1)
     values[usable] = tied(values[usable])
+    partial = _partial_rows(entries, points(good), k)
+    columns = np.vstack([partial.measured, values[usable, m + c :]])
+    columns = _fit_to_model(columns, np.r_[~partial.breaks_limit, holding[usable]], spec)
+    spoilt = penalties(columns)[: len(partial.x)].any(1)
+    spoilt_ids = set(partial.ids[spoilt].tolist())
+    bad += [entry for entry in entries if entry.trial.id in spoilt_ids]
+    penalised = len(bad)
+    bad += [entry for entry in entries if entry.trial.status == "failed" and entry.trial.blamed]
+    taken = bad if noisy else _settled(entries)  # with noise, a second look is worth having
+    crashed = points(bad)
+    is_cheap = (spec.space.at_target(crashed) != crashed).any(1)
     return TrainingData(
         design=design,
         x=points(good),
         y=values[usable, :m],
         excess=values[usable, m : m + c],
         structure=spec.structure,
-        measured=_fit_to_model(values[usable, m + c :], holding[usable], spec),
+        measured=columns[len(partial.x) :],
         errors=np.array([e.errors for e in good]).reshape(-1, k) if spec.errors else None,
         robustness=spec.robustness,
         allowed=np.array([entry.allowed for entry in good], bool),
         feasible=np.array([entry.feasible for entry in good], bool),
         ids=tuple(entry.trial.id for entry in good),
+        partial=partial._replace(measured=columns[: len(partial.x)]).rows(~spoilt),
         pending=points([entry for entry in entries if entry.trial.status == "pending"]),
         crashed=crashed[~is_cheap],
         crashed_cheaply=crashed[is_cheap],
-        penalised=len(results) - len(good),
+        penalised=penalised,
         taken=points(taken),
         thresholds=spec.thresholds,
         noisy=noisy,
@@ -156,17 +179,33 @@ def gather(
     )
 
 
-def _are_penalties(rows: Array, holding: Mask, m: int, c: int) -> Mask:
-    """Which results hold a penalty. Outputs decide, as distances from a target have wide gaps.
+def _partial_rows(entries: Sequence[EncodedTrial], whole: Array, k: int) -> PartialRows:
+    own = [entry for entry in entries if entry.part]
+    parts, trials = [it.part for it in own if it.part], [it.trial for it in own]
+    x = np.array([it.x for it in own]).reshape(-1, whole.shape[1])
+    measured, sides = np.array([it.cells for it in own]).reshape(-1, 2, k).swapaxes(0, 1)
+    return PartialRows(
+        x=x,
+        measured=measured,
+        sides=sides,
+        errors=np.array([it.errors for it in own]).reshape(-1, k),
+        breaks_limit=np.array([part.breaks_limit for part in parts], bool),
+        avoided=are_avoided(trials, parts, x, np.isnan(measured), whole),
+        ids=np.array([trial.id for trial in trials], np.intp),
+    )
 
-    A huge value that meets every limit and spoils no objective is a good one, such as endless life.
-    """
-    values, measured = rows[:, : m + c], rows[:, m + c :]
-    found = penalties(measured).any(1)
-    if not np.array_equal(values, measured):
-        found |= penalties(values).any(1) & penalties(-measured).any(1)
-        found &= ~holding | penalties(values[:, :m]).any(1) | (c == 0)
-    return np.asarray(found)
+
+def _settled(entries: Sequence[EncodedTrial]) -> list[EncodedTrial]:
+    """All but the partial results that one more run could now turn into a result that counts."""
+    runs = Counter(tuple(it.trial.point.items()) for it in entries if it.part)
+
+    def is_open(entry: EncodedTrial) -> bool:
+        trial, part = entry.trial, entry.part
+        if not part or part.breaks_limit or runs[tuple(trial.point.items())] > 1:
+            return False
+        return not (trial.blamed if part.meets_stop is None else part.meets_stop)
+
+    return [entry for entry in entries if not is_open(entry)]
 
 
 def _fit_to_model(measured: Array, holding: Mask, spec: Spec) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
 
-Status = Literal["pending", "ok", "stopped", "failed", "forgotten"]
+Status = Literal["pending", "ok", "stopped", "partial", "failed", "forgotten"]
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,10 @@ class Trial:
         converge_log_ei: Stage 1's log expected improvement, which stage 2's first trial has too.
         switch_reason: Why stage 1 ended, on the first trial of stage 2.
         fallback: Why the model could not be used, if a Sobol point stood in.
-        status: `pending`, `ok`, `stopped` for a partial result, `failed` or `forgotten`.
+        status: `pending`, `ok`, `failed` or `forgotten`. A result that may lack outputs is
+            `stopped` if its simulation was ended early, and `partial` if it is a row with blanks.
         outputs: The result, with its derived values. On a noisy front, the model's means.
-        blamed: Whether a failure counts against the design.
+        blamed: Whether a failure, or a stop that no limit explained, counts against the design.
         uncertainty: On a noisy front, the standard deviation of each mean in `outputs`.
         robust: On a front with tolerances, each objective's robust value; for a target, that of the
             distance.

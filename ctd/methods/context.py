@@ -164,8 +164,8 @@ class Context:
         return self._weighted(acquisition, self.chances)
 
     def _weighted(self, acquisition: Acquisition, terms: tuple[Acquisition, ...]) -> Acquisition:
-        if len(self.data.crashed):
-            terms += (Holes(self.data.crashed),)
+        if len(avoided := self.data.avoided):
+            terms += (Holes(avoided),)
         return Sum((acquisition, *terms)) if terms else acquisition
 
     def maximise(

@@ -33,7 +33,7 @@ class Incumbents(NamedTuple):
 
 def best_estimates(data: TrainingData, models: Models) -> Array:
     """Each finished design's objectives (n, m), free of noise, as built, at the target fidelity."""
-    if not data.is_estimated and data.space.fidelity is None:
+    if not len(data.x) or not (data.is_estimated or data.space.fidelity):
         return data.y
     measured = data.allowed[:, None] & (not data.is_estimated)
     return np.where(measured, data.y, models.objectives.mean(data.space.at_target(data.x)))

@@ -1,6 +1,7 @@
 """How training data becomes the models of one decision."""
 
 import math
+import zlib
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -18,7 +19,10 @@ from ctd.surrogate.composed import stacking
 from ctd.surrogate.crashes import fit_crashes
 from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.fast.axes import Axes
+from ctd.surrogate.gaps import fit_outputs
 from ctd.surrogate.protocol import Surrogate
+
+_CRASHES = " "  # the name of their fit, which no output can have
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,16 +58,19 @@ class Modelling:
 
     def context(self, data: TrainingData, state: SearchState, rng: np.random.Generator) -> Context:
         """Fit the models of one decision, starting from the fits in `state`, and update those."""
-        fits, constraints, crashes = state.fits, None, None
-        outputs, fits.objectives = self.surrogate.fit(data.outputs(), fits.objectives, rng)
+        layout = zlib.crc32(repr((data.space.variables, data.noisy)).encode())
+        last, constraints, crashes = state.fits if layout == state.layout else {}, None, None
+        outputs, fits = fit_outputs(self.surrogate, data.outputs(), last, rng)
         if excesses := data.excesses():
-            constraints, fits.constraints = self.surrogate.fit(excesses, fits.constraints, rng)
+            constraints, more = fit_outputs(self.surrogate, excesses, last, rng)
+            fits |= more
         if data.structure.limits:
             constraints = stacking.of_limits(data, outputs, constraints)
         objectives = stacking.of_objectives(data, outputs)
-        if len(data.crashed):
-            crashes, fits.crashes = fit_crashes(data, fits.crashes, rng)
-        powers = [p for fit in (fits.objectives, fits.constraints) if fit for p in fit.powers]
+        if len(data.avoided):
+            crashes, fits[_CRASHES] = fit_crashes(data, last.get(_CRASHES), rng)
+        state.fits, state.layout = fits, layout
+        powers = [p for name in data.structure.names if name in fits for p in fits[name].powers]
         axes = Axes(data.space.log_ratios, np.median(powers or [1.0], keepdims=True))
         return Context(data, Models(objectives, constraints, crashes), self, axes=axes)
 

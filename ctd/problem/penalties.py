@@ -13,18 +13,19 @@ def penalties(values: Array) -> Mask:
 
     They stand above a gap that dwarfs both the spread and the size of everything below it. Values
     that only tail off toward zero also leave such gaps, so where most of the column lies above the
-    gap, it must be one repeated number or absurdly large.
+    gap, it must be one repeated number or absurdly large. NaN stands for a missing value.
     """
     found = np.zeros(values.shape, bool)
     for column, marks in zip(values.T, found.T, strict=True):
-        levels = np.unique(column)
+        known = ~np.isnan(column)
+        levels = np.unique(column[known])
         below = np.maximum(np.abs(levels[:-1]), np.abs(levels[:1]))
         with np.errstate(over="ignore"):
             gaps = np.flatnonzero((np.diff(levels) / _PENALTY_GAP > below) & (below > 0))
         for at in gaps:
             above = column > levels[at]
             repeated = at == len(levels) - 2 and above.sum() > 1 and at >= 1
-            rare = above.mean() <= 0.5 and at >= 2
+            rare = above[known].mean() <= 0.5 and at >= 2
             absurd = levels[at + 1] >= 1e18 and levels[at + 1] / 1e10 > below[at]
             if absurd or ((repeated or rare) and levels[at + 1] >= 1e3):
                 marks[:] = above
@@ -36,7 +37,7 @@ def tamed(values: Array) -> Array:
     """The values (n, m), with each huge one of either sign just beyond the ordinary ones."""
     found = values.copy()
     for column, high, low in zip(found.T, penalties(values).T, penalties(-values).T, strict=True):
-        if (high | low).any() and len(ordinary := column[~(high | low)]):
+        if (high | low).any() and len(ordinary := column[~(high | low | np.isnan(column))]):
             for marks, end, side in ((high, ordinary.max(), 1), (low, ordinary.min(), -1)):
                 beyond = end + side * max(abs(end), np.ptp(ordinary))
                 # An excess keeps its sign, even if no ordinary one has it.

@@ -15,7 +15,8 @@ from ctd.problem.space import Space
 from ctd.problem.variables import Continuous, Ordered, Stepped, Variable
 
 _USUAL_CHANCE = 0.95
-_LEAST_SHARE = 1e-3  # of its nominal value: a variable on a log scale stays above zero
+_LEAST_SHARE = 0.5  # of a log scale's lower bound: a model is not asked nearer to zero than this
+_FARTHEST = 4.0  # tolerances: hardly any design is built further off
 
 Toleranced = Continuous | Stepped | Ordered
 
@@ -31,20 +32,31 @@ class Robustness:
     tolerances: Mapping[str, float]
     sigmas: float
     margin: float
+    near_zero: tuple[str, ...] = ()  # variables on a log scale that may be built below its floor
 
-    def built(self, space: Space, points: Array, normals: Array) -> Array:
-        """The designs (q, d) as built (q, p, d), given standard normal errors (p, tolerances)."""
+    def built(self, space: Space, points: Array, normals: Array, *, mirror: bool = False) -> Array:
+        """The designs (q, d) as built (q, p, d), given standard normal errors (p, tolerances).
+
+        A log scale has no place for zero, so a value below its floor is put on that floor, or with
+        `mirror` as far above it. An output there is twice the first less the second.
+        """
         built, idle = np.repeat(points[:, None], len(normals), 1), space.inactive(points)
         for (name, tolerance), errors in zip(self.tolerances.items(), normals.T, strict=True):
             variable, at = next(block for block in space.blocks if block[0].name == name)
             assert isinstance(variable, Toleranced)
             nominal = variable.relaxed(points[:, at])[:, None]
             values = nominal + tolerance * errors * ~idle[:, at]
-            scale = variable.scale if isinstance(variable, Stepped) else variable
-            if isinstance(scale, Continuous) and scale.log:
-                values = np.maximum(values, _LEAST_SHARE * nominal)
+            if low := _log_low(variable):
+                below = np.maximum(_LEAST_SHARE * np.minimum(low, nominal) - values, 0)
+                values = values + (1 + mirror) * below
             built[:, :, at.start] = variable.position(values)
         return built
+
+
+def _log_low(variable: Variable) -> float | None:
+    """The lower bound of a variable on a log scale."""
+    scale = variable.scale if isinstance(variable, Stepped) else variable
+    return scale.low if isinstance(scale, Continuous) and scale.log else None
 
 
 def parse_robustness(form: Any, forms: Mapping[str, Any], space: Space) -> Robustness | None:
@@ -69,7 +81,12 @@ def parse_robustness(form: Any, forms: Mapping[str, Any], space: Space) -> Robus
     if not 0.5 <= chance < 1:
         raise SpecError((*path, "chance"), f"expected 0.5 or more, and below 1, got {chance!r}")
     margin = sigmas if sigmas and "chance" not in form else NormalDist().inv_cdf(chance)
-    return Robustness(tolerances, sigmas, margin)
+    near_zero = tuple(
+        it.name
+        for it in space.variables
+        if (low := _log_low(it)) and _FARTHEST * tolerances.get(it.name, 0) > _LEAST_SHARE * low
+    )
+    return Robustness(tolerances, sigmas, margin, near_zero)
 
 
 def _tolerance(variable: Variable, form: object) -> float:

@@ -40,6 +40,7 @@ class Spec:
         derived: As for `Optimizer`.
         errors: As for `Optimizer`.
         robust: As for `Optimizer`.
+        stop_if: As for `Optimizer`.
 
     Attributes:
         variable_names: The variables, in order.
@@ -48,6 +49,7 @@ class Spec:
         limits: The constraints that need outputs, and the rules that a tolerance may break.
         errors: For each output that has one, the name of its standard error.
         robustness: The tolerances and what is asked of them, or None.
+        stop_if: The condition on which a simulation is stopped early, or None.
 
     Raises:
         SpecError: If an argument has a mistake.
@@ -63,6 +65,7 @@ class Spec:
         derived: Mapping[str, Any] | None = None,
         errors: Mapping[str, str] | None = None,
         robust: str | Mapping[str, Any] | None = None,
+        stop_if: str | None = None,
     ) -> None:
         self._variables = {v.name: v for v in parse_variables(variables, fidelity)}
         self.variable_names = tuple(self._variables)
@@ -90,6 +93,7 @@ class Spec:
             for each in self.objectives
         ]
         self._check_errors()
+        self.stop_if = None if stop_if is None else self.early_condition(stop_if, ("stop_if",))
 
     @cached_property
     def searched(self) -> tuple[str, ...]:
@@ -226,7 +230,7 @@ class Spec:
 
     def missing(self, outputs: Mapping[str, Any]) -> list[str]:
         """The required outputs that are absent, or no finite number."""
-        blank = [n for n in self.displayed_outputs if n in outputs and _is_no_number(outputs[n])]
+        blank = [n for n in self.displayed_outputs if n in outputs and is_no_number(outputs[n])]
         return [name for name in _lacking(self.required_outputs, outputs) if name not in blank]
 
     def fault(self, outputs: Mapping[str, Any]) -> str | None:
@@ -336,6 +340,6 @@ def _lacking(names: Iterable[str], outputs: Mapping[str, Any]) -> list[str]:
     return [name for name in names if checks.measured(outputs.get(name)) is None]
 
 
-def _is_no_number(value: Any) -> bool:
+def is_no_number(value: Any) -> bool:
     """Whether it is NaN or infinite, or the blank that JSON or a reader makes of those."""
     return value is None or value == "" or (isinstance(value, float) and not math.isfinite(value))

@@ -26,6 +26,23 @@ class Column(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
 
+    @property
+    def name(self) -> str:
+        """What tells it from every other column, in whatever order the problem lists them."""
+        is_plain = (self.factor, self.offset) == (1, 0)
+        return str(self.output) if is_plain else f"{self.factor} * {self.output} + {self.offset}"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The outputs and variables that it is read from."""
+        return self.output.names if isinstance(self.output, Node) else (self.output,)
+
+    def read(self, values: Mapping[str, Any]) -> float:
+        """Its value in a result, given the outputs and the variables."""
+        is_formula = isinstance(self.output, Node)
+        reported = value(self.output, values) if is_formula else values[self.output]
+        return self.factor * reported + self.offset
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -44,15 +61,14 @@ class Structure:
     def columns(self) -> tuple[Column, ...]:
         return self.outputs + self.excesses
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns' names."""
+        return (*(it.name for it in self.outputs), *(f"{it.name} <= 0" for it in self.excesses))
+
     def measured(self, values: Mapping[str, Any]) -> Array:
         """The columns of one result, from its outputs and its variables."""
-        read = (
-            value(c.output, values) if isinstance(c.output, Node) else values[c.output]
-            for c in self.columns
-        )
-        return np.array(
-            [c.factor * it + c.offset for c, it in zip(self.columns, read, strict=True)]
-        )
+        return np.array([column.read(values) for column in self.columns])
 
     def errors(self, errors: Mapping[str, float]) -> Array:
         return np.array([abs(c.factor) * errors.get(c.output, np.nan) for c in self.columns])

@@ -35,7 +35,7 @@ class Builder:
         # The model sees what the simulator reported: a logarithm needs the user's own values.
         factors, offsets = observations.restatement
         errors = None if observations.errors is None else observations.errors / np.abs(factors)
-        reported = Observations(observations.x, (observations.y - offsets) / factors, errors=errors)
+        reported = replace(observations, y=(observations.y - offsets) / factors, errors=errors)
         x = torch.tensor(observations.x)
         outputs = [
             _Output.of(self.build, x, torch.tensor(reported.y[:, [j]]), self._noise(reported, j))
@@ -45,15 +45,16 @@ class Builder:
 
     def _noise(self, observations: Observations, column: int) -> dict[str, Tensor]:
         """`train_Yvar`, if it is known and wanted. A result that has none gets the largest."""
-        if (
-            observations.errors is None
-            or np.isnan(errors := observations.errors[:, [column]]).all()
-        ):
+        if observations.errors is None:
+            return {}
+        errors, sides = observations.errors[:, [column]], observations.sides
+        exact = np.ones(len(errors), bool) if sides is None else sides[:, column] == 0
+        if np.isnan(errors[exact]).all():  # the errors of stand-ins say nothing of the noise
             return {}
         if "train_Yvar" not in inspect.signature(self.build).parameters:
             return {}
         least = _LEAST_KNOWN_NOISE * standardise(observations.y[:, [column]])[2] ** 2
-        variances = np.where(np.isnan(errors), np.nanmax(errors), errors) ** 2
+        variances = np.where(np.isnan(errors), np.nanmax(errors[exact]), errors) ** 2
         return {"train_Yvar": torch.tensor(np.maximum(variances, least))}
 
 

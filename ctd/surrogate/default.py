@@ -9,7 +9,7 @@ from ctd.data.state import Fit
 from ctd.surrogate.fast import refit
 from ctd.surrogate.fast.refit import Form, Loss
 from ctd.surrogate.fast.warp import warped_posterior
-from ctd.surrogate.forms import PAPER, Priors
+from ctd.surrogate.forms import DETERMINISTIC, NOISY, PAPER, Priors
 from ctd.surrogate.protocol import Observations, Posterior, standardise
 from ctd.surrogate.warps import STRAIGHT, BothTails, LongTail, Warp
 
@@ -27,8 +27,7 @@ class GaussianProcess:
     optimum is often a poor one later. The defaults are the paper's model.
 
     With `scales`, each output learns the scale of the positive variables, and a constraint's excess
-    takes a shifted logarithm as an objective does. With `closed_form`, that code fits from scratch
-    too, which is several times quicker and needs no torch.
+    takes a shifted logarithm as an objective does.
     """
 
     priors: Priors = PAPER
@@ -37,7 +36,6 @@ class GaussianProcess:
     scales: bool = False
     refit_growth: float = 0.0
     restart_growth: float = 0.2
-    closed_form: bool = False
     warm_steps: int = 25
     cold_steps: int = 100
     most_points: int = 256  # a fit costs n³ a step; predictions still use every result
@@ -113,11 +111,9 @@ class GaussianProcess:
 
     def _from_scratch(self, losses: list[Loss]) -> list[tuple[int, Form]]:
         """Each form of each output's model, fitted from its start."""
-        tries = [(j, start) for j, loss in enumerate(losses) for start in loss.starts()]
-        if self.closed_form:
-            return [(j, refit.descend(losses[j], start, self.cold_steps)) for j, start in tries]
         from ctd.surrogate.gp.fitting import fit_forms
 
+        tries = [(j, start) for j, loss in enumerate(losses) for start in loss.starts()]
         outputs, starts = zip(*tries, strict=True)
         found = fit_forms([losses[j] for j in outputs], starts, self.cold_steps)
         return list(zip(outputs, found, strict=True))
@@ -141,3 +137,11 @@ class GaussianProcess:
         newest = self.most_points // 4
         older = rng.choice(n - newest, self.most_points - newest, replace=False)
         return np.r_[older, n - newest : n]
+
+
+# The model of `ctd-plus`, and of every prediction. Its fits are rare and short, to keep a decision
+# quick.
+DEFAULT = GaussianProcess(
+    priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True,
+    refit_growth=0.05, restart_growth=0.6, warm_steps=8, cold_steps=30,
+)  # fmt: skip

@@ -1,6 +1,7 @@
 """The conditions under which models are fitted and used, so that a resumed run repeats itself."""
 
 import random
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,20 +10,27 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+_importing = threading.Lock()
+
+
+def import_torch() -> None:
+    """Import what the first fit needs, which takes seconds. Any thread may do so beforehand."""
+    with _importing:
+        import botorch.acquisition.multi_objective.logei  # noqa: F401
+
+        import ctd.surrogate.gp.fitting  # noqa: F401
+
 
 @contextmanager
-def isolated(*seeds: int, with_torch: bool = True) -> Iterator[None]:
+def isolated(*seeds: int) -> Iterator[None]:
     """One thread, float64, seeded global generators and no compiler, all put back afterwards.
 
     At these sizes threads only add overhead, and their number would change the rounding. BoTorch
-    and users' models draw from the global generators, and take no other. Without `with_torch`,
-    only the closed form may run, and the seconds that importing torch takes are saved.
+    and users' models draw from the global generators, and take no other.
     """
-    with ExitStack() as stack:
-        if with_torch:
-            stack.enter_context(_torch_isolated(*seeds))
-        with _thread_pools(with_torch).limit(limits=1), np.errstate(all="ignore"):
-            yield
+    import_torch()
+    with _torch_isolated(*seeds), _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        yield
 
 
 @contextmanager
@@ -57,7 +65,7 @@ def _torch_isolated(*seeds: int) -> Iterator[None]:
 
 
 @cache
-def _thread_pools(with_torch: bool) -> ThreadpoolController:
+def _thread_pools() -> ThreadpoolController:
     """The pools of the libraries that are loaded, which torch adds to."""
     import scipy.linalg  # noqa: F401  # SciPy's own BLAS must be loaded to be found
 

@@ -80,7 +80,7 @@ class Posterior(Protocol):
         """
 
     def left_out(self) -> tuple[Array, Array]:
-        """Predict each result from the others.
+        """Predict each whole result from the others.
 
         Returns:
             The means and the standard deviations, each (n, k).

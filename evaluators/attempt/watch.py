@@ -92,7 +92,7 @@ class Watch:
                 continue
         if not self.enough.is_set():
             inexact = (name for name in values if not self._is_final(name, running))
-            self.bounds = {name: _bound(self._places.get(name)) for name in inexact}
+            self.bounds = {name: bound_of(self._places.get(name)) for name in inexact}
             self.values, self.diverged = values, diverged
 
     def _is_final(self, name: str, running: bool) -> bool:
@@ -124,12 +124,12 @@ class Watch:
         if name in self._settled and self._settled[name][1] == stamp:
             return self._settled[name][0]
         paths = self._paths(place)
-        if isinstance(place, Pattern | TableColumn) and _is_text(paths[-1]):
+        if isinstance(place, Pattern | TableColumn) and is_text(paths[-1]):
             if name not in self._tails or not self._tails[name].continues(paths):
                 self._tails[name] = _Tail(place, self.enough)
             return self._tails[name].value(paths, running)
         # Nothing tells a half-written file of another kind from a whole one, but that it rests.
-        if running and was != stamp and not (isinstance(place, JsonKey) and _is_text(paths[-1])):
+        if running and was != stamp and not (isinstance(place, JsonKey) and is_text(paths[-1])):
             return None
         value = examined(
             place.so_far() if isinstance(place, JsonKey) else place, files.locate
@@ -207,8 +207,8 @@ class _Tail:
         return self._decoder.unended if self._decoder else ""
 
 
-def _bound(place: Place | None) -> Bound:
-    """A running maximum can only rise, unless earlier values drop out of it."""
+def bound_of(place: Place | None) -> Bound:
+    """What an unfinished value says: a maximum can only rise, unless values drop out of it."""
     selection = getattr(place, "selection", None)
     if selection is None or selection.last or _is_replaced(place):
         return "so far"
@@ -224,7 +224,7 @@ def _is_replaced(place: Place | None) -> bool:
     return "last" in (which, getattr(table, "pick", None))
 
 
-def _is_text(path: Path) -> bool:
+def is_text(path: Path) -> bool:
     return not _starts_with(path, (GZIP, b"PK", b"\x93NUM", b"MATL", *_PREALLOCATED))
 
 

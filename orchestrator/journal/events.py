@@ -4,7 +4,7 @@ A field that defaults to None is left out of the JSON while it is None. docs/run
 what each field holds.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, dataclass_transform
 
@@ -216,3 +216,13 @@ class Reread(Amendment):
 
     results: Sequence[Mapping[str, Any]]
     reading: Mapping[str, str] | None = None
+
+    @classmethod
+    def of(cls, trials: Iterable[Trial], reading: Mapping[str, str] | None = None) -> "Reread":
+        """The event that gives designs these trials' outputs."""
+        results = [
+            {"id": it.id, "outputs": it.outputs}
+            | ({} if it.status == "ok" else {"status": it.status, "bounds": it.bounds})
+            for it in trials
+        ]
+        return cls(results=results, reading=reading)

@@ -92,7 +92,7 @@ class Unfinished:
 class Row:
     """A finished design: a row of evaluations.csv."""
 
-    trial: Trial  # its status is "ok", "stopped", "failed" or "forgotten"
+    trial: Trial  # its status is any but "pending"
     finished: float
     attempts: tuple[Attempt, ...] = ()  # the one that gave the result is last; an import has none
     decision_seconds: float | None = None  # None for an imported row

@@ -144,7 +144,7 @@ class Ledger:
 
     def _on_import(self, event: events.Import) -> None:
         trial = event.trial
-        if trial.status == "ok":
+        if trial.status != "failed":
             self.rows.append(Row(trial, event.time))
         else:
             error = event.error or f"marked as failed in {event.origin}"
@@ -201,13 +201,15 @@ class Ledger:
         self.answered[event.request] = tuple(event.ids)
 
     def _on_reread(self, event: events.Reread) -> None:
-        outputs = {result["id"]: result["outputs"] for result in event.results}
+        results = {result["id"]: result for result in event.results}
         for at, row in enumerate(self.rows):
-            if row.trial.id in outputs:
-                trial = replace(row.trial, status="ok", outputs=outputs[row.trial.id], blamed=False)
+            if result := results.get(row.trial.id):
+                status, bounds = result.get("status", "ok"), result.get("bounds")
+                trial = replace(row.trial, status=status, outputs=result["outputs"], bounds=bounds)
+                trial = replace(trial, blamed=trial.blamed and status == "stopped")
                 self.rows[at] = replace(row, trial=trial, error=None, cause=None)
         if event.reading is not None:
-            self.versions.reread(list(outputs), event.reading)
+            self.versions.reread(list(results), event.reading)
         self.memory, self.notes = None, ()  # they were drawn from other numbers
         self.revision += 1
 

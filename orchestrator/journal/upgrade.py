@@ -2,6 +2,7 @@
 
 Format 2 added the events that change earlier results, and the digests of the evaluator's files.
 Format 3 added stopped, cancelled and accepted results, and the baseline.
+Format 4 added imported and reread results that have gaps.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from orchestrator.journal.history import History, Row
     from orchestrator.journal.versions import Version
 
-FORMAT = 3
+FORMAT = 4
 
 # The one part of a version that stands for all the files, in a session of format 1.
 _UNRECORDED = "unrecorded files"

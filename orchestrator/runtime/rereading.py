@@ -2,16 +2,20 @@
 
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ctd import Spec
+from ctd import Spec, Trial
+from ctd.problem.checks import measured
 from evaluators.attempt.kept import KeptFiles, NotKept
+from evaluators.attempt.watch import bound_of, is_text
 from evaluators.command import CommandEvaluator
 from evaluators.files import file_digest
 from evaluators.outcome import Failure
 from evaluators.readers import Sources
+from evaluators.readers.places import Locate, is_stream
 from orchestrator.errors import Refused
 from orchestrator.journal import History, Row, events, read_history
 from orchestrator.journal.file import plain
@@ -26,10 +30,14 @@ class Rereading:
     """By design: the outputs as they were and as they now are, or why they could not be read."""
 
     before: dict[int, Mapping[str, Any] | None] = field(default_factory=dict)
-    after: dict[int, dict[str, Any]] = field(default_factory=dict)
+    trials: list[Trial] = field(default_factory=list)  # as they now are
     problems: dict[int, str] = field(default_factory=dict)
     still_failed: list[int] = field(default_factory=list)
     absent: dict[str, dict[int, str]] = field(default_factory=dict)  # by output: why, by design
+
+    @property
+    def after(self) -> dict[int, dict[str, Any]]:
+        return {trial.id: trial.outputs or {} for trial in self.trials}
 
 
 def reread(study: Study, folder: Path) -> Rereading:
@@ -49,10 +57,9 @@ def reread(study: Study, folder: Path) -> Rereading:
         history = recorder.ledger.history(held=True)
         present = version_of(study.record())
         done = _read_all(history, study, evaluator, present, folder)
-        if done.after:
-            results = [{"id": n, "outputs": outputs} for n, outputs in done.after.items()]
+        if done.trials:
             reading = {part: it for part, it in present.items() if is_about_reading(part)}
-            recorder.write(events.Reread(results=results, reading=reading))
+            recorder.write(events.Reread.of(done.trials, reading))
     return done
 
 
@@ -62,7 +69,7 @@ def _read_all(
     done, running = Rereading(), optimizer_from_record(history.record).spec
     steps = [step.name for step in evaluator.steps]
     copied = {file_digest(study.folder / path) or "" for path in study.shipped_files()}
-    for row in filter(_has_run_to_its_end, history.rows):
+    for row in filter(_may_have_outputs, history.rows):
         number, logs = row.trial.id, row.attempts[-1].logs
         made_by = history.versions[number]
         unchanged = {part for part, digest in present.items() if made_by.get(part) == digest}
@@ -70,21 +77,26 @@ def _read_all(
         try:
             with tempfile.TemporaryDirectory() as scratch:
                 kept = KeptFiles(folder / logs if logs else None, Path(scratch), steps, inputs)
-                outputs, absent = _read(row, kept, evaluator, unchanged)
-            done.after[number] = _completed(row, outputs, study, running)
+                if row.trial.status == "stopped":
+                    trial, absent = _read_stopped(row.trial, kept, evaluator, unchanged, scratch)
+                else:
+                    outputs, absent = _read(row, kept, evaluator, unchanged)
+                    outputs = _completed(row, outputs, study, running)
+                    trial = replace(row.trial, status="ok", outputs=outputs)
+            done.trials.append(trial)
             done.before[number] = row.trial.outputs
             for name, reason in absent.items():
                 done.absent.setdefault(name, {})[number] = reason
         except (Failure, NotKept, OSError) as error:
-            if row.trial.status == "ok":
+            if row.trial.outputs is not None:
                 done.problems[number] = str(error)
             else:
                 done.still_failed.append(number)
     return done
 
 
-def _has_run_to_its_end(row: Row) -> bool:
-    return bool(row.attempts) and (row.trial.status == "ok" or row.cause == "output")
+def _may_have_outputs(row: Row) -> bool:
+    return bool(row.attempts) and (row.trial.outputs is not None or row.cause == "output")
 
 
 def _read(
@@ -106,6 +118,50 @@ def _read(
             else:
                 absent[name] = str(error)
     return wanted.select(found, "the outputs"), absent
+
+
+def _read_stopped(
+    trial: Trial, kept: KeptFiles, evaluator: CommandEvaluator, unchanged: set[str], scratch: str
+) -> tuple[Trial, dict[str, str]]:
+    """A stopped design with its outputs so far, and why each is absent that it used to have.
+
+    An output whose place is unchanged keeps the value that the last look gave.
+    """
+    reader, old = evaluator.outputs, trial.outputs or {}
+    if not isinstance(reader, Sources):
+        if any(is_about_reading(part) for part in unchanged):
+            return trial, {}
+        found = reader.values(kept.locator(reader))
+        outputs = {name: found[name] for name in found if measured(found[name]) is not None}
+        return replace(trial, outputs=outputs, bounds=dict.fromkeys(outputs, "so far") or None), {}
+    outputs, bounds, absent = {}, {}, {}
+    for name, place in reader.places.items():
+        if f"output {name}" in unchanged:
+            outputs |= {name: old[name]} if name in old else {}
+            bounds |= {key: kind for key, kind in (trial.bounds or {}).items() if key == name}
+            continue
+        try:
+            value = place.find(partial(_whole_lines, kept.locator(place), Path(scratch)))
+        except (Failure, NotKept) as error:
+            if name in old and isinstance(error, NotKept):
+                raise
+            absent |= {name: str(error)} if name in old else {}
+            continue
+        if measured(value) is not None:
+            outputs[name] = value
+            was_final = name in old and name not in (trial.bounds or ()) and is_stream(place.file)
+            bounds |= {} if was_final else {name: bound_of(place)}
+    return replace(trial, outputs=plain(outputs), bounds=bounds or None), absent
+
+
+def _whole_lines(locate: Locate, scratch: Path, name: str) -> Path:
+    """A kept file, less a last line of text that the stop may have cut short."""
+    if not is_text(path := locate(name)):
+        return path
+    data, copy = path.read_bytes(), scratch / "whole" / path.name
+    copy.parent.mkdir(exist_ok=True)
+    copy.write_bytes(data[: data.rfind(b"\n") + 1] if b"\0" not in data[:64] else data)
+    return copy
 
 
 def _completed(row: Row, outputs: dict[str, Any], study: Study, running: Spec) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ctd import Spec
+from ctd.data.store import with_result
 from evaluators import Outcome
 from evaluators.spool.slot import Spool
 from orchestrator.journal import Attempt, Unfinished, events
@@ -62,10 +63,13 @@ class Results:
         if outcome.partial is None:
             return self._judge(outputs, end)
         unusable = self._spec.missing(outputs)
-        given = plain(outputs).items()
-        outputs = {name: it for name, it in given if it is not None and name not in unusable}
-        bounds = {name: it for name, it in outcome.partial.items() if name in outputs} or None
-        self._finish(end, status="stopped", outputs=outputs, bounds=bounds)
+        outputs = {name: it for name, it in plain(outputs).items() if name not in unusable}
+        bounds = {name: it for name, it in outcome.partial.items() if name in outputs}
+        design = self._design(end.id)
+        assert design
+        told = with_result(design.trial, self._spec, outputs, True, bounds)
+        kept = {"outputs": told.outputs, "bounds": told.bounds, "blamed": told.blamed or None}
+        self._finish(end, status="stopped", **kept)
         return True
 
     def fail(self, end: events.Setback, *, blamed: bool) -> None:

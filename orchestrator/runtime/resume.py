@@ -8,11 +8,12 @@ or be silently without effect.
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ctd import Optimizer, Spec, Trial
+from ctd.data.trial import Status
 from orchestrator.errors import Refused
 from orchestrator.journal import History, Row, Unfinished
 from orchestrator.journal.versions import READ, differences, version_of
@@ -185,7 +186,7 @@ class Imports:
     """How a study's `data` differs from what its run holds."""
 
     new: list[ImportedRow] = field(default_factory=list)
-    completed: dict[int, dict[str, Any]] = field(default_factory=dict)  # with an output now needed
+    completed: dict[int, Trial] = field(default_factory=dict)  # with outputs that they lacked
     gone: list[int] = field(default_factory=list)  # imported once, and no longer in the tables
 
 
@@ -208,16 +209,24 @@ def match_imports(
             imports.new.append(line)
             continue
         others.remove(twin)
-        if (held := twin.trial.outputs) and line.outputs and spec.missing(held):
-            lacking = {name: line.outputs[name] for name in spec.missing(held)}
-            imports.completed[twin.trial.id] = held | lacking
+        trial, given = twin.trial, line.outputs or {}
+        held = trial.outputs or {}
+        gained = {name: given[name] for name in spec.missing(held) if name in given}
+        if gained and trial.status in ("ok", "partial"):
+            status: Status = "partial" if spec.missing(held | gained) else "ok"
+            imports.completed[trial.id] = replace(trial, status=status, outputs=held | gained)
     left = (row.trial for others in known.values() for row in others) if data else ()
-    imports.gone = sorted(it.id for it in left if (it.stage, it.status) == ("imported", "ok"))
+    imports.gone = sorted(it.id for it in left if it.stage == "imported" and it.outputs)
     return imports
 
 
 def _agree(trial: Trial, line: ImportedRow, spec: Spec) -> bool:
     if trial.outputs is None or line.outputs is None:
         return trial.outputs is None and line.outputs is None
-    shared = set(spec.required_outputs) - set(spec.missing(trial.outputs))
+    if (trial.status == "stopped") != (line.status == "stopped"):
+        return False
+    shared = set(spec.required_outputs) - {
+        *spec.missing(trial.outputs),
+        *spec.missing(line.outputs),
+    }
     return all(trial.outputs[name] == line.outputs[name] for name in shared)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.journal import History, events, upgrade
-from orchestrator.journal.file import FILE_NAME, plain
+from orchestrator.journal.file import FILE_NAME
 from orchestrator.journal.ledger import Ledger
 from orchestrator.journal.stored import is_out_of_sight
 from orchestrator.journal.versions import version_warning
@@ -59,9 +59,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
                 before, folder, study.versioned_files(), study.widths
             )
             trials = [
-                replace(
-                    it, point=previous | it.point, outputs=imports.completed.get(it.id, it.outputs)
-                )
+                replace(imports.completed.get(it.id, it), point=previous | it.point)
                 for it in before.trials
             ]
             check_outputs(trials, optimizer.spec, folder, study.block.evaluator.outputs)
@@ -72,8 +70,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
                     f"The results in {folder} do not fit the study as it is now: {error}"
                 ) from error
         if imports.completed:  # first, so that no study is ever on record without its outputs
-            results = [{"id": n, "outputs": outputs} for n, outputs in imports.completed.items()]
-            recorder.write(events.Reread(results=results))
+            recorder.write(events.Reread.of(imports.completed.values()))
         start = events.Start(
             format=upgrade.FORMAT,
             run_id=ledger.run_id or uuid.uuid4().hex,
@@ -86,7 +83,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         recorder.write(start)
         _withdraw_ruled_out(recorder, optimizer)
         for row in imports.new:
-            trial = optimizer.add(row.point, plain(row.outputs))
+            trial = row.added_to(optimizer)
             recorder.write(events.Import(trial=trial, origin=row.origin, error=row.error))
         if imports.gone:
             logger.warning(

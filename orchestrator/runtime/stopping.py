@@ -7,14 +7,14 @@ arrives while the run winds down can lift it.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator.wording import duration
 
 if TYPE_CHECKING:  # the supervisor imports this module, and needs no optimiser
-    from ctd import Spec
+    from ctd import Spec, Trial
     from orchestrator.journal import Row
     from orchestrator.journal.events import EndState
     from orchestrator.journal.ledger import Ledger
@@ -35,12 +35,10 @@ class LoopConfig:
     wall_seconds: float | None
     stall: int | None  # designs
     stall_tolerance: float
-    reference_point: tuple[float, ...] | None  # a built-in problem's own
     restarts: bool = False  # whether checkpoints pass from one attempt to the next
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        reference = study.reference_point
         return cls(
             budget=study.budget,
             seed=study.seed,
@@ -49,7 +47,6 @@ class LoopConfig:
             wall_seconds=study.stop.wall_time,
             stall=study.stop.stall,
             stall_tolerance=study.stop.tolerance,
-            reference_point=None if reference is None else tuple(reference),
             restarts=bool(study.block.evaluator.restart),
         )
 
@@ -152,7 +149,7 @@ def describe_unknown(name: str, outputs: Iterable[str], spec: Spec) -> str:
 
 
 def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
-    """The ending if the latest designs added next to no hypervolume.
+    """The ending if the latest designs added next to nothing to the front.
 
     Only designs that were chosen to widen the front count: stage 1 aims at a single point.
     """
@@ -163,36 +160,31 @@ def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
     ]
     if config.stall is None or len(widening) < config.stall:
         return None
-    results = [outputs for _, outputs in _results(ledger.rows, spec)]
-    if not results:
+    import numpy as np
+
+    from ctd.analysis.front import counted
+    from ctd.analysis.progress import recent_gain
+    from ctd.data.pareto import meets_thresholds
+
+    trials = counted(spec, [_by_todays_formulas(row.trial, spec) for row in ledger.rows])
+    losses = np.array([spec.minimised(trial.outputs or {}) for trial in trials])
+    latest = {row.trial.id for row in ledger.rows[widening[-config.stall] :]}
+    earlier = sum(trial.id not in latest for trial in trials)
+    if not earlier or not meets_thresholds(losses[:earlier], spec.thresholds).any():
         return None
-    reference = spec.reporting_reference(results[: spec.initial_size], config.reference_point)
-    before = _hypervolume(ledger.rows[: widening[-config.stall]], spec, reference)
-    after = _hypervolume(ledger.rows, spec, reference)
-    if before == 0 or after - before > config.stall_tolerance * before:
+    if (gain := recent_gain(losses, earlier, spec.thresholds)) > config.stall_tolerance:
         return None
+    what = "best value" if len(spec.objectives) == 1 else "hypervolume"
     return Ending(
         "finished",
-        f"The hypervolume has stalled: the last {config.stall} designs added "
-        f"{100 * (after - before) / before:.2g}%, and the study's `stop` asks for more than "
+        f"The {what} has stalled: the last {config.stall} designs improved it by "
+        f"{100 * gain:.2g}%, and the study's `stop` asks for more than "
         f"{100 * config.stall_tolerance:.2g}%.",
     )
 
 
-def _results(rows: list[Row], spec: Spec) -> list[tuple[dict[str, Any], dict[str, Any]]]:
-    """Each point, and its outputs by today's formulas."""
-    trials = (row.trial for row in rows if row.trial.status == "ok")
-    found = ((it.point, spec.extended(it.point, it.outputs or {})) for it in trials)
-    return [(point, outputs) for point, outputs in found if spec.is_usable(outputs)]
-
-
-def _hypervolume(rows: list[Row], spec: Spec, reference: Any) -> float:
-    import numpy as np
-
-    from ctd.data.pareto import hypervolume
-
-    values = [spec.minimised(it) for point, it in _results(rows, spec) if spec.counts(point, it)]
-    return hypervolume(np.array(values), reference) if values else 0.0
+def _by_todays_formulas(trial: Trial, spec: Spec) -> Trial:
+    return replace(trial, outputs=trial.outputs and spec.extended(trial.point, trial.outputs))
 
 
 def _quote(row: Row, folder: Path) -> str:

@@ -211,7 +211,13 @@ class Study:
 
     def _optimizer(self, *, load: bool) -> "Optimizer":
         code = self.user_code.loaded() if load else self.user_code.unloaded()
-        return ctd.Optimizer(**self.block.arguments_of(ctd.Optimizer) | code)
+        arguments = self.block.arguments_of(ctd.Optimizer) | code
+        try:
+            return ctd.Optimizer(**arguments, stop_if=self.block.evaluator.stop_if or None)
+        except ctd.SpecError as error:
+            if error.path != ("stop_if",):
+                raise
+            raise Mistake(("evaluator", "stop_if"), error.message) from None
 
     def _first_design(self) -> Point:
         middle = {

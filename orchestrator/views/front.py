@@ -18,6 +18,8 @@ from orchestrator.wording import count, listed, show
 
 log = logging.getLogger("orchestrator")
 
+_ENDS = {"failed": "failed", "stopped": "was stopped early", "partial": "lacks some outputs"}
+
 
 @dataclass(frozen=True)
 class ReportedDesign:
@@ -142,11 +144,12 @@ def reported_baseline(board: Scoreboard) -> ReportedDesign | None:
     if not design or not (trial := answers.find_baseline(board.spec, design, board.trials)):
         return None
     at = next(at for at, row in enumerate(board.rows) if row.trial.id == trial.id)
+    row = replace(board.rows[at], trial=trial)
     if trial.status == "ok" and (board.record.noisy or board.spec.robustness):
         with contextlib.suppress(Exception):  # a user's model, of which the front has warned
             trial = board.optimizer.baseline_trial() or trial
     shown = (trial.outputs or {}, trial.uncertainty or {}, trial.robust, trial.chance)
-    return ReportedDesign(at, board.rows[at], *shown)
+    return ReportedDesign(at, row, *shown)
 
 
 def gains(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[dict[str, float | None]]:
@@ -174,7 +177,7 @@ def baseline_words(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[s
         return ["The baseline has no result yet, so there are no gains to show."]
     name, status = f"The baseline (design {baseline.id})", baseline.row.trial.status
     if status != "ok":
-        what = "failed" if status == "failed" else "was stopped early"
+        what = "gave a penalty value" if baseline.id in board.penalised else _ENDS[status]
         return [f"{name} {what}, so there are no gains to show."]
     values = ", ".join(f"{it} = {show(baseline.outputs.get(it))}" for it in board.objective_names)
     words = [f"{name} has {values}."]

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ctd.data.pareto import hypervolume, meets_thresholds, nondominated
+from ctd.analysis import progress
 from ctd.problem.sampling import listing, unseen
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import count
@@ -59,31 +59,17 @@ def outlook(board: Scoreboard) -> Outlook:
     gain = recent_gain(board, searched[-window])
     added = f"{gain:.1%}" if gain >= 0.001 else "under 0.1%"
     reason = f"the last {window} evaluations added {added} of the volume that the front covers"
+    if len(board.spec.objectives) == 1:
+        reason = f"the last {window} evaluations improved the best value by {added}"
     if gain >= _STILL_GROWING:
         return Outlook("likely", reason)
     return Outlook("a little" if gain >= _SETTLED else "unlikely", reason)
 
 
 def recent_gain(board: Scoreboard, steps: int) -> float:
-    """Return the share of the front's hypervolume that came after the first `steps` rows.
-
-    The reported reference point may be so far off that any front fills nearly the same volume,
-    so this one sits just past the front's own worst values, or at the thresholds that it meets.
-    """
-    losses = board.counted()[1]
-    front = losses[nondominated(losses)]
-    wanted = meets_thresholds(front, board.spec.thresholds)
-    front = front[wanted] if wanted.any() else front
-    ideal, span = front.min(axis=0), np.ptp(front, axis=0)
-    # A front of one design has no extent, so the first results set the scale. Later ones crowd it.
-    spread = np.median(np.abs(losses[: max(len(losses) // 4, 3)] - ideal), axis=0)
-    span = np.where(span > 0, span, np.where(spread > 0, spread, 1.0))
-    reference = np.full(len(ideal), 1.1)
-
-    def volume(points: np.ndarray) -> float:
-        return hypervolume(np.maximum((points - ideal) / span, 0), reference)
-
-    return max(1 - volume(board.counted(steps)[1]) / volume(front), 0.0)
+    """Return the share of what the front has reached that came after the first `steps` rows."""
+    earlier = len(board.counted(steps)[0])
+    return progress.recent_gain(board.counted()[1], earlier, board.spec.thresholds)
 
 
 def _space_is_exhausted(board: Scoreboard) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from ctd import Spec
 from ctd.analysis.front import counts
 from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
+from ctd.data.penalised import penalised
 from orchestrator.journal import History, Row
 
 if TYPE_CHECKING:
@@ -48,9 +49,12 @@ class Scoreboard:
         self.spec: Spec = previous.spec if previous else Spec(**self.record.arguments_of(Spec))
         known = previous.rows if previous else ()
         self.rows: tuple[Row, ...] = (*known, *map(self._derived, history.rows[len(known) :]))
+        self.penalised = penalised(self.spec, self.trials)  # by id
+        if previous and previous.penalised != self.penalised:
+            previous = None
         self._losses: list[np.ndarray | None] = list(previous._losses) if previous else []
         for row in self.rows[len(self._losses) :]:
-            is_counted = counts(self.spec, row.trial)
+            is_counted = counts(self.spec, row.trial) and row.trial.id not in self.penalised
             self._losses.append(
                 self.spec.minimised(row.trial.outputs or {}) if is_counted else None
             )
@@ -98,6 +102,11 @@ class Scoreboard:
         """The objectives, then the other outputs in the order they first appeared."""
         seen = (name for row in self.rows for name in row.trial.outputs or ())
         return list(dict.fromkeys([*self.objective_names, *seen]))
+
+    def is_whole(self, trial: Trial) -> bool:
+        """Whether a trial has a true result, with all that the study needs."""
+        is_result = trial.status == "ok" and trial.id not in self.penalised
+        return is_result and self.spec.is_usable(trial.outputs or {})
 
     def counted(self, steps: int | None = None) -> tuple[list[int], np.ndarray]:
         """Of the first `steps` rows, those that may be on the front, and their losses (n, m).

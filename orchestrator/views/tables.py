@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from orchestrator.file_systems import replace_file
+from orchestrator.journal.stop_note import stop_note
 from orchestrator.views.front import ReportedDesign, as_built_names, gains, reported_front
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.spreadsheet import to_csv
@@ -71,7 +72,7 @@ def _cells(board: Scoreboard, index: int, outputs: Mapping[str, Any]) -> list[An
     return [
         *own,
         board.hypervolumes[index],
-        row.error,
+        stop_note(trial.bounds) if trial.status == "stopped" else row.error,
         *(trial.point.get(name) for name in board.spec.variable_names),
         *(outputs.get(name) for name in _outputs(board)),
     ]

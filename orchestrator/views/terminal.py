@@ -86,6 +86,8 @@ def progress_line(board: Scoreboard, index: int, spent: int, status: Status) -> 
         parts.append(" ".join(values))
     elif row.trial.status == "stopped":
         parts.append(f"stopped early: {_so_far(row.trial.outputs or {})}")
+    elif row.trial.status == "partial":
+        parts.append(f"with gaps: {_so_far(row.trial.outputs or {})}")
     else:
         parts.append(f"failed ({row.cause}): {headline(row.error or '')}")
     if (volume := board.hypervolumes[index]) is not None:

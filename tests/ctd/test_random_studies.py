@@ -1,4 +1,4 @@
-"""What must hold under any mix of features. `CTD_MIXES=500` tries that many mixes in each test."""
+"""What must hold under any mix of features. `CTD_SECONDS=60` gives each test that much time."""
 
 import math
 import os
@@ -7,30 +7,29 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, reject, settings
+from hypothesis import reject
 from random_studies import (
     CRASHES_BEYOND,
     FIDELITY,
+    GAPS,
     LIMITS,
     NOISE,
     QUICK_METHODS,
     TOLERANCE,
     UNCERTAINTY,
     mixes,
+    over,
 )
+from searching import searched_model
 
 from ctd import Optimizer, SpecError
 from ctd.acquisition.protocol import Scored
 from ctd.methods.table import method_names
 
-COUNT = int(os.environ.get("CTD_MIXES", 0))
-METHODS = method_names() if COUNT else QUICK_METHODS
+IS_LONG = os.environ.keys() & {"CTD_MIXES", "CTD_SECONDS"}
+METHODS = method_names() if IS_LONG else QUICK_METHODS
 MANY_VARIABLES = ("chain", "distinct")
-NOT_SMOOTH = ("round-off", "penalties", "stopped", *MANY_VARIABLES)
-
-
-def over(strategy, count):
-    return lambda test: settings(max_examples=COUNT or count)(given(strategy)(test))
+NOT_SMOOTH = ("round-off", "penalties", *GAPS, *MANY_VARIABLES)
 
 
 def made(build, *arguments, **keywords):
@@ -52,10 +51,10 @@ def check_front(mix, optimizer):
     good = {
         it.id: np.array(mix.losses(mix.truth(it.point)))
         for it in done
-        if mix.is_feasible(it.point) and it.outputs["f1"] < 1e29
+        if mix.is_feasible(it.point) and not mix.is_penalised(it.point)
     }
     slack = 12 * NOISE * mix.noisy + 1e-9
-    for trial in (it for it in front if it.outputs["f1"] < 1e29):
+    for trial in front:
         assert trial.id in good or (mix.has("band") and mix.noisy), "an infeasible design"
         true = mix.truth(trial.point)
         assert abs(trial.outputs["f2"] - true["f2"]) <= slack, "a value that noise cannot explain"
@@ -176,7 +175,7 @@ def test_a_prediction_says_when_it_cannot_be_trusted(mix):
         optimizer.predict([design | {"x": 50}])
 
 
-@over(mixes(never=("noise", "errors", "baseline", "crashes", "stopped", "penalties")), 8)
+@over(mixes(never=("noise", "errors", "baseline", "crashes", "penalties", *GAPS)), 8)
 def test_results_that_cannot_be_right_are_refused_or_named(mix):
     optimizer = made(mix.explored, 8)
     first = optimizer.trials[0]
@@ -184,3 +183,23 @@ def test_results_that_cannot_be_right_are_refused_or_named(mix):
         optimizer.add(first.point, first.outputs | {"f2": np.ma.masked})
     lucky = optimizer.add(first.point, first.outputs | {"f2": first.outputs["f2"] - 0.5})
     assert any(f"{first.id}, {lucky.id}" in note for note in optimizer.notes())
+
+
+@over(mixes(never=MANY_VARIABLES), 8)
+def test_a_missing_value_changes_no_model_of_that_output(mix):
+    optimizer, rng = made(mix.explored, 16), np.random.default_rng(mix.seed + 2)
+    if sum(it.status == "ok" for it in optimizer.trials) < 4:
+        reject()
+    designs = [mix.design(rng) for _ in range(6)]
+
+    def of_f2():
+        mean, sd = searched_model(optimizer, designs, method=mix.method)
+        with warnings.catch_warnings(action="ignore"):
+            shown = optimizer.predict(designs)["f2"]
+        return np.array([mean[:, 1], sd[:, 1], shown.mean, shown.sd])
+
+    before = of_f2()
+    for design in designs[:3]:
+        optimizer.add(design, mix.truth(design) | {"f2": None}, partial=True)
+    # Round-off differs in a batch of other models, and a fit that is cut short magnifies it.
+    assert of_f2() == pytest.approx(before, rel=0.02, abs=2e-3)

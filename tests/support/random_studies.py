@@ -6,10 +6,13 @@ knows in plain Python what is valid and what is feasible.
 
 import json
 import math
+import os
+import time
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
+from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from ctd import Optimizer
@@ -27,7 +30,8 @@ FORMULAS = ["formula", "root", "blank", "target", "threshold", "round-off"]
 LIMITS = ["life", "log life", "code", "flag", "bare flag", "band"]
 UNCERTAINTY = ["noise", "errors", "tolerance", "three sigmas"]
 FIDELITY = ["fidelity", "fidelity rule", "coarse crashes"]
-EVENTS = ["crashes", "penalties", "imported", "resume", "stopped", "baseline"]
+GAPS = ["stopped", "stopped at limit", "gaps"]
+EVENTS = ["crashes", "penalties", "imported", "resume", "baseline", "edited limit", *GAPS]
 FEATURES = [*VARIABLES, *RULES, *FORMULAS, *LIMITS, *UNCERTAINTY, *FIDELITY, *EVENTS]
 QUICK_METHODS = ["ctd-plus", "ctd-plus", "ctd", "ctd-tch", "ehvi", "parego", "sobol", "ts-tch"]
 
@@ -72,7 +76,13 @@ class Mix:
             found |= more if self.has(feature) else {}
         return found | ({"mesh": {"choices": [16, 64]}} if self.has(*FIDELITY) else {})
 
-    def arguments(self):
+    def peak_limit(self, edited=True):
+        """The limit on `peak`, which is 500 + 1000 y. An edit loosens it, or else tightens it."""
+        if edited or not self.has("edited limit"):
+            return 1100
+        return 1400 if self.seed % 3 == 0 else 800
+
+    def arguments(self, edited=True):
         """The keys of a study, which are also the arguments of `Optimizer`."""
         first, second = {"direction": "minimize"}, {"direction": "minimize"}
         second = {"target": 0.3} if self.has("target") else second
@@ -92,6 +102,8 @@ class Mix:
             "bare flag": ["converged"],
             "band": ["0.399 <= gap <= 0.401"],
         }
+        peak = [f"peak <= {self.peak_limit(edited)}"]
+        constraints["stopped at limit" if self.has("stopped at limit") else "edited limit"] = peak
         formulas = {
             "formula": {"total": "f1 + 0.5"},
             "root": {"root": "sqrt(f1 - f2)"},
@@ -162,6 +174,7 @@ class Mix:
             "code": 3 if x < 0.3 else 0,
             "converged": x < 0.85,
             "gap": x - y,
+            "peak": 500 + 1000 * y,
         }
 
     def losses(self, outputs):
@@ -176,6 +189,9 @@ class Mix:
             "flag": true["converged"],
             "bare flag": true["converged"],
             "band": 0.399 <= true["gap"] <= 0.401,
+            **dict.fromkeys(
+                ["edited limit", "stopped at limit"], true["peak"] <= self.peak_limit()
+            ),
         }
         is_full = point.get("mesh", 64) == 64
         return is_full and all(holds for it, holds in limits.items() if self.has(it))
@@ -191,15 +207,24 @@ class Mix:
             outputs["extra"] = math.nan if point["x"] < 0.5 else 1.0
         for name in ("f1", "f2"):
             outputs[name] += NOISE * rng.normal() * self.noisy
-            outputs[name] = 1e30 if self.has("penalties") and point["y"] > 0.9 else outputs[name]
+        if self.is_penalised(point):  # in one objective, the other would keep it on the front
+            outputs |= dict.fromkeys([["f1", "f2"], ["f1"], ["f2"]][self.seed % 3], 1e30)
         return outputs
 
-    def record(self, tell, point, rng):
-        """Hand a design's result to `tell`, as a partial one if the simulation is stopped early."""
-        outputs = self.simulate(point, rng)
+    def is_penalised(self, point):
+        return self.has("penalties") and (point["y"] > 0.9 or point["x"] < 0.04)
+
+    def record(self, tell, point, rng, edited=True):
+        """Hand a design's result to `tell`, as a partial one if it is stopped or has gaps."""
+        outputs, limit = self.simulate(point, rng), self.peak_limit(edited)
+        if outputs and self.has("stopped at limit") and outputs["peak"] > limit:
+            so_far = {"peak": min(limit + 1, outputs["peak"]), "f1": 0.0, "f2": math.nan}
+            return tell(so_far, partial=True, bounds={"peak": "lower", "f1": "so far"})
         if outputs and self.has("stopped") and point["y"] > 0.7:
             part = {"f1": outputs["f1"], "f2": outputs["f2"] - 0.3}
             return tell(part, partial=True, bounds={"f2": "lower"})
+        if outputs and self.has("gaps") and rng.random() < 0.3:
+            return tell({n: it for n, it in outputs.items() if rng.random() < 0.6}, partial=True)
         return tell(outputs)
 
     def explored(self, count=30, **changes):
@@ -216,8 +241,8 @@ class Mix:
 
     def searched(self, budget=14):
         """An optimiser that has spent its budget."""
-        optimizer = self.explored(6, budget=budget) if self.has("imported") else None
-        optimizer = optimizer or Optimizer(**self.arguments(), budget=budget)
+        keys, edited = self.arguments(edited=False) | {"budget": budget}, False
+        optimizer = self.explored(6, **keys) if self.has("imported") else Optimizer(**keys)
         rng, running = np.random.default_rng(self.seed), deque()
 
         def tell(outputs, **how):
@@ -227,10 +252,41 @@ class Mix:
         for number in range(budget):
             if self.has("resume") and number % 5 == 4:
                 optimizer = Optimizer.from_state(json.loads(json.dumps(optimizer.state())))
+            if self.has("edited limit") and number == budget - 5:
+                before, optimizer = optimizer, Optimizer(**self.arguments(), budget=budget)
+                optimizer.restore(before.trials, before.memory())
+                edited = True
             running.append(optimizer.ask())
             while len(running) >= (self.workers if number < budget - 1 else 1):
-                self.record(tell, running[0].point, rng)
+                self.record(tell, running[0].point, rng, edited)
         return optimizer
+
+
+def over(strategy, count):
+    """Try a test on `count` mixes; on `CTD_MIXES` of them; or on new ones for `CTD_SECONDS`."""
+    seconds = float(os.environ.get("CTD_SECONDS", 0))
+
+    def decorate(test):
+        if not seconds:
+            examples = int(os.environ.get("CTD_MIXES", count))
+            return settings(max_examples=examples)(given(strategy)(test))
+
+        def for_some_time():
+            end, tried = time.process_time() + seconds, []
+
+            def counted(mix):
+                if time.process_time() < end and mix not in tried:
+                    test(mix)
+                    tried.append(mix)
+
+            while time.process_time() < end:
+                some = settings(max_examples=20, derandomize=False)(given(strategy)(counted))
+                seed(time.time_ns())(some)()
+            print(f"{test.__name__}: {len(tried)} mixes")
+
+        return for_some_time
+
+    return decorate
 
 
 def mixes(*always, never=(), methods=QUICK_METHODS):

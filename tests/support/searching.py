@@ -2,8 +2,12 @@
 
 from collections import deque
 
+import numpy as np
+
 from ctd import Optimizer, SpaceExhausted
 from ctd.data.pareto import hypervolume
+from ctd.methods import Modelling, OneStage, Proposal
+from ctd.methods.registry import build_method
 
 SQUARE = {"x": (0, 1), "y": (0, 1)}
 BOTH = {"f1": "minimize", "f2": "minimize"}
@@ -50,3 +54,21 @@ def volume(optimizer, simulate=bowls):
 def bowls_of(point):
     """Importable by name, as Xopt's saved files need."""
     return bowls(point["x"], point["y"])
+
+
+def searched_model(optimizer, designs, method="ctd-plus"):
+    """The means and deviations (q, m) of the objectives that a stage would now work with."""
+    state, seen = optimizer.state(), []
+    usual = build_method(method, optimizer.model)
+    modelling = getattr(usual, "modelling", Modelling())
+
+    class Spy(OneStage):
+        def propose(self, data, state, rng):
+            posterior = modelling.context(data, state, rng).posterior
+            points = np.array([data.space.encode(design) for design in designs])
+            seen.extend(part[:, :, 0] for part in posterior.predict(points)[:2])
+            return Proposal(data.design.next(0, data.taken, rng)[0])
+
+    state["arguments"] |= {"baseline": None, "model": None}
+    Optimizer.from_state(state, method=Spy(None, initial_size=lambda *_: 0)).ask()
+    return seen

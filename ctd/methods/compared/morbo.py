@@ -20,6 +20,7 @@ from ctd.methods.stages.shortlist import best_of, hypervolume_gain, sobol_points
 from ctd.problem.projection import repair
 from ctd.problem.sampling import unseen
 from ctd.surrogate.composed import stacking
+from ctd.surrogate.gaps import fit_outputs
 from ctd.surrogate.protocol import Posterior
 
 REGIONS = 5
@@ -38,7 +39,7 @@ class TrustRegion:
     failures: int = 0
     waiting: list[list[float]] = field(default_factory=list)  # its designs that are not yet judged
     modelled: int = 0  # the number of results behind `fit`
-    fit: dict[str, Any] | None = None
+    fit: dict[str, Any] | None = None  # of each output, by its name
 
     def distances(self, points: Array) -> Array:
         return np.abs(points - np.array(self.centre)).max(1)
@@ -63,16 +64,18 @@ class TrustRegion:
     def model(self, context: Context, rng: np.random.Generator) -> Posterior:
         """Processes fitted to the results within twice the edge."""
         data = context.data
-        distances = self.distances(data.x)
+        results = data.outputs()
+        distances = self.distances(results.x)
         least = max(min(_MOST_BORROWED, 2 * data.space.dimension), 4)
         count = max(int((distances <= self.edge).sum()), least)
         if count >= len(distances):
             return context.posterior
         rows = np.sort(np.argsort(distances, kind="stable")[:count])
-        last = Fit.from_json(self.fit) if self.fit and count >= self.modelled else None
-        outputs, fit = context.modelling.surrogate.fit(data.outputs().rows(rows), last, rng)
+        saved = self.fit if self.fit and count >= self.modelled else {}
+        last = {name: Fit.from_json(it) for name, it in saved.items() if isinstance(it, dict)}
+        outputs, fits = fit_outputs(context.modelling.surrogate, results.rows(rows), last, rng)
         posterior = stacking.of_objectives(data, outputs)
-        self.fit = fit.to_json() if fit else None
+        self.fit = {name: fit.to_json() for name, fit in fits.items()}
         self.modelled = count
         return posterior.with_pending(np.vstack([data.pending, data.crashed]))
 

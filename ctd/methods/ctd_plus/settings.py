@@ -1,27 +1,17 @@
 """The numbers of `ctd-plus`, by refinement. docs/performance.md has what each one pays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ctd.acquisition.maximiser import Maximiser
-from ctd.surrogate.default import GaussianProcess
-from ctd.surrogate.forms import DETERMINISTIC, NOISY
-from ctd.surrogate.warps import LongTail
+from ctd.surrogate.default import DEFAULT, GaussianProcess
 
 _MAXIMISER = Maximiser(samples=256, near_share=0.75, rounds=((4, 20),), margins=(1.0, 0.0))
-
-
-def _surrogate() -> GaussianProcess:
-    # Fits are rare and short, to keep a decision quick.
-    return GaussianProcess(
-        priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True, closed_form=True,
-        refit_growth=0.05, restart_growth=0.6, warm_steps=8, cold_steps=30,
-    )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
 class Refinements:
     # 1. The kernel and its priors, and 2. the warp. `ctd.surrogate.forms` has their reasons.
-    surrogate: GaussianProcess = field(default_factory=_surrogate)
+    surrogate: GaussianProcess = DEFAULT
     most_results: int = 600  # in one decision's models, which keeps a decision under a second
 
     # 3. Nearby samples. Random ones miss the thin region beside the best designs that improves.

@@ -118,7 +118,10 @@ def _best_spaced(
 
 def _spacing(context: Context, widest: float, share: float = 1.0) -> tuple[Spacing, ...]:
     data = context.data
-    known, columns = np.vstack([data.x, data.pending]), int(data.space.continuous.sum())
-    room = (len(known) + data.omitted) ** (-1 / columns) if columns else 0.0  # on an even grid
+    known = np.vstack([data.partial.x[data.partial.breaks_limit], data.x, data.pending])
+    columns = int(data.space.continuous.sum())
+    room = (
+        max(len(known) + data.omitted, 1) ** (-1 / columns) if columns else 0.0
+    )  # on an even grid
     radius = min(widest, room) * share * (1 - data.progress)
     return (Spacing(known, radius, context.axes),) if radius > 1e-9 else ()

@@ -36,6 +36,9 @@ class Node:
         if self.size > MAX_NODES:
             raise ValueError(f"written out, it has more than {MAX_NODES} terms")
 
+    def __str__(self) -> str:
+        return f"{self.op}({', '.join(map(str, self.terms))})" if self.terms else repr(self.leaf)
+
     def walk(self) -> Iterator["Node"]:
         waiting = [self]
         while waiting:

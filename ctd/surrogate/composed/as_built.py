@@ -38,23 +38,37 @@ class AsBuilt:
         return self.inner.scale
 
     def built(self, z: Array) -> Array:
-        """Each design (q, d) as built p times: (q, p, d)."""
-        size = len(self.robustness.tolerances)
-        count = self.count or max(16, 8 * 2 ** (size - 1).bit_length())
-        return self.robustness.built(self.space, z, even_normals(count, size))
+        """Each design (q, d) as built p times, and near zero their p mirror images: (q, ·, d)."""
+        robustness, size = self.robustness, len(self.robustness.tolerances)
+        normals = even_normals(self.count or max(16, 8 * 2 ** (size - 1).bit_length()), size)
+        sides = (False, True)[: len(self._weights)]
+        return np.hstack([robustness.built(self.space, z, normals, mirror=it) for it in sides])
+
+    @property
+    def _weights(self) -> Array:
+        """Of the built designs and of their mirror images, if they have any."""
+        return np.array([2.0, -1.0] if self.robustness.near_zero else [1.0])
+
+    def _combined(self, values: Array) -> Array:
+        """The outcomes (q, p, ...) from the values (q, ·, ...) at the `built` designs."""
+        sides = np.array(np.split(values, len(self._weights), 1))
+        return np.tensordot(self._weights, sides, 1)
 
     def predict(self, z: Array) -> tuple[Array, Array, PullBack]:
         points = self._with_nominal(z)
         q, p, d = points.shape
         means, sds, onward = self.inner.predict(points.reshape(-1, d))
         means, sds = means.reshape(q, p, *means.shape[1:]), sds.reshape(q, p, *sds.shape[1:])
-        centre = means[:, 1:].mean(1, keepdims=True)
-        scatter = np.hypot(means[:, 1:].std(1, keepdims=True), 1e-9 * self.scale[:, None])
+        outcomes = self._combined(means[:, 1:])
+        centre = outcomes.mean(1, keepdims=True)
+        scatter = np.hypot(outcomes.std(1, keepdims=True), 1e-9 * self.scale[:, None])
 
         def pull_back(by_mean: Array, by_sd: Array) -> Array:
-            by_means = by_mean[:, None] * (1 + self.sigmas * (means - centre) / scatter) / (p - 1)
+            shares = (1 + self.sigmas * (outcomes - centre) / scatter) / outcomes.shape[1]
+            by_outcomes = [weight * by_mean[:, None] * shares for weight in self._weights]
+            by_means = np.hstack([np.zeros_like(by_outcomes[0][:, :1]), *by_outcomes])
             by_sds = np.zeros(sds.shape)
-            by_means[:, 0], by_sds[:, 0] = 0, by_sd
+            by_sds[:, 0] = by_sd
             by_points = onward(*(it.reshape(q * p, *it.shape[2:]) for it in (by_means, by_sds)))
             step = _STEP * self.space.ordered
             stretch = (self._with_nominal(z + step) - self._with_nominal(z - step)) / (2 * _STEP)
@@ -76,7 +90,7 @@ class AsBuilt:
         slabs = [
             self.inner.mean(points[at : at + _SLAB]) for at in range(0, len(points) or 1, _SLAB)
         ]
-        return np.vstack(slabs).reshape(*built.shape[:2], len(self.scale))
+        return self._combined(np.vstack(slabs).reshape(*built.shape[:2], len(self.scale)))
 
     def onto(self, z: Array, values: Array) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
         """Drawn nominal values (..., q, k), shifted by what building does to their means."""

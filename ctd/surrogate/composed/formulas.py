@@ -52,6 +52,8 @@ class Composed:
         nonlinear: Callable[[Node], Propagation] | None = None,
     ) -> "Composed":
         """Compose, given the `columns` (n, ·) observed at x. `nonlinear` replaces `Quantiles`."""
+        if (gaps := np.isnan(columns)).any():  # the results only set scales here
+            columns = np.where(gaps, np.hstack([part.mean(x) for part in parts]), columns)
         observed = _values(formulas, space.relaxed(x), columns)[0]
         observed = np.where(np.isfinite(observed), observed, 0.0)
         scale, inner = standardise(observed)[2], np.concatenate([part.scale for part in parts])
@@ -131,10 +133,9 @@ class Composed:
     def left_out(self) -> tuple[Array, Array]:
         pairs = zip(*(part.left_out() for part in self.parts), strict=True)
         mean, sd = (np.concatenate(each, 1) for each in pairs)
-        inputs = Inputs(self._variables(self.x), mean[:, :, None], sd[:, :, None])
-        return self.onto(self.x, mean)[0], np.hstack(
-            [each(inputs)[1] for each in self.propagations]
-        )
+        x = self.x[len(self.x) - len(mean) :]  # of the whole results
+        inputs = Inputs(self._variables(x), mean[:, :, None], sd[:, :, None])
+        return self.onto(x, mean)[0], np.hstack([each(inputs)[1] for each in self.propagations])
 
     def to_botorch(self, factors: Array) -> "Model":
         from ctd.surrogate.composed.layer import LayeredModel

@@ -15,7 +15,8 @@ def of_objectives(data: TrainingData, outputs: Posterior) -> Posterior:
     formulas, count = data.structure.objectives, len(data.structure.outputs)
     posterior = outputs
     if not _are_columns(formulas, 0, count):
-        posterior = Composed.of([outputs], formulas, data.space, data.x, data.measured[:, :count])
+        results = data.outputs()
+        posterior = Composed.of([outputs], formulas, data.space, results.x, results.y)
     if robustness := data.robustness:
         return AsBuilt(posterior, data.space, robustness, robustness.sigmas)
     return posterior
@@ -30,14 +31,15 @@ def of_limits(data: TrainingData, outputs: Posterior, excesses: Posterior | None
         return excesses
     parts = [outputs] if excesses is None else [outputs, excesses]
     nonlinear = None if robustness else Margin
-    composed = Composed.of(parts, formulas, data.space, data.x, data.measured, nonlinear)
+    results = data.observations()
+    composed = Composed.of(parts, formulas, data.space, results.x, results.y, nonlinear)
     posterior: Posterior = composed
     if robustness:
         posterior = AsBuilt(posterior, data.space, robustness, robustness.margin)
     if simple:
         return posterior
     observed = composed.observed
-    return Composed.of([posterior], structure.limits, data.space, data.x, observed, Governing)
+    return Composed.of([posterior], structure.limits, data.space, results.x, observed, Governing)
 
 
 def _are_columns(formulas: Sequence[Node], first: int, count: int) -> bool:

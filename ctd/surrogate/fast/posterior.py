@@ -66,7 +66,7 @@ class FastPosterior:
     kernel: FastKernel
     whitener: Array  # L⁻¹, where L Lᵀ = K + noise: (k, n, n)
     weights: Array  # (K + noise)⁻¹ (y - prior mean), standardised: (k, n, s)
-    y: Array  # the results, then the pending points' predictions: (n, k)
+    y: Array  # the results, then the pending points' predictions: (n, k); NaN in a gap
     offset: Array  # the prior mean, in the outputs' units: (k, 1)
     unit: Array  # the outputs' standard deviation: (k, 1)
     noises: Array  # the variance of each result's noise, standardised: (k, n)
@@ -124,7 +124,7 @@ class FastPosterior:
 
     @property
     def _usual_noise(self) -> Array:
-        return np.asarray(np.median(self.noises, 1))
+        return np.array([np.median(own[~np.isnan(own)]) for own in self.noises])
 
     def _joint(self, z: Array) -> tuple[Array, Array]:
         white = _times(self.kernel(z)[0], self.whitener, transposed=True)
@@ -154,6 +154,7 @@ class FastPosterior:
 
     def left_out(self) -> tuple[Array, Array]:
         precision = np.einsum("kij,kij->kj", self.whitener, self.whitener)
+        precision[precision == 0] = np.nan
         errors = self.weights[:, :, 0] / precision * self.unit
         return self.y - errors.T, (self.unit / precision**0.5).T
 

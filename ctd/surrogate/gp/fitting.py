@@ -8,6 +8,7 @@ import torch
 from botorch.optim.fit import fit_gpytorch_mll_scipy
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.mlls import ExactMarginalLogLikelihood
+from gpytorch.settings import debug, lazily_evaluate_kernels
 from linear_operator.utils.errors import NanError, NotPSDError
 from torch import Tensor
 
@@ -57,7 +58,9 @@ def log_posterior(losses: Sequence[Loss], forms: Sequence[Form]) -> LogPosterior
     first, strengths = losses[0], np.array([form.warp for form in forms])
     transform = None
     if first.warp and (strengths != STRAIGHT).any():
-        transform = warp_transform(first.warp, torch.tensor(strengths))
+        # A batch shares its bounds, so the warp itself holds a mirrored form to its narrower one.
+        strongest = [first.warp.bounds(form.mirrored)[1] for form in forms]
+        transform = warp_transform(first.warp, torch.tensor(strengths), torch.tensor(strongest))
     else:
         u, _, unit = standardise(u)
         errors = errors / unit
@@ -74,14 +77,8 @@ def log_posterior(losses: Sequence[Loss], forms: Sequence[Form]) -> LogPosterior
 def fit_forms(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> list[Form]:
     """Each of `starts`, fitted to the results of its loss."""
     size = max(_BATCH_ENTRIES // len(losses[0].x) ** 2, 1)
-    found = list(starts)
-    for mirrored in (False, True):  # a batch shares its bounds
-        alike = [at for at, form in enumerate(starts) if form.mirrored == mirrored]
-        for batch in (alike[at : at + size] for at in range(0, len(alike), size)):
-            fitted = _fit_batch([losses[at] for at in batch], [starts[at] for at in batch], steps)
-            for at, form in zip(batch, fitted, strict=True):
-                found[at] = form
-    return found
+    batches = (slice(at, at + size) for at in range(0, len(starts), size))
+    return [form for own in batches for form in _fit_batch(losses[own], starts[own], steps)]
 
 
 def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> list[Form]:
@@ -92,7 +89,7 @@ def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> li
     transform = None
     if first.warp and any(form.warp != STRAIGHT for form in starts):
         transform = model.outcome_transform.warp
-        limits[id(transform.raw_strength)] = first.warp.bounds(starts[0].mirrored)
+        limits[id(transform.raw_strength)] = first.warp.bounds(mirrored=False)
     if (axes := getattr(model.covar_module, "axes", None)) is not None:
         limits[id(axes.raw_power)] = (LEAST_POWER, 1.0)
     bounds = {
@@ -103,11 +100,11 @@ def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> li
     # BoTorch has an L-BFGS-B of its own for batches, which takes `ftol` only in place of `factr`.
     options = {"maxiter": steps, **TOLERANCES} | ({"factr": None} if len(starts) > 1 else {})
     try:
-        with torch.enable_grad():
+        with torch.enable_grad(), debug(False), lazily_evaluate_kernels(False):
             fit_gpytorch_mll_scipy(objective, bounds=bounds, options=options)
     except (NanError, NotPSDError) as error:
         raise NumericalFailure(str(error)) from error
     strengths = transform.log_strength.tolist() if transform else [STRAIGHT] * len(starts)
     powers = [1.0] * len(starts) if axes is None else axes.raw_power.tolist()
-    fitted = zip(model.vector().detach().numpy(), strengths, powers, strict=True)
-    return [Form(own, strength, starts[0].mirrored, power) for own, strength, power in fitted]
+    fitted = zip(model.vector().detach().numpy(), strengths, starts, powers, strict=True)
+    return [Form(own, strength, start.mirrored, power) for own, strength, start, power in fitted]

@@ -99,12 +99,12 @@ def conditioned(
     """A fitted model for each column of y (n, k), from its prior mean, scale and noises (k, n)."""
     scores, points, models = torch.tensor((y - means) / scales), torch.tensor(x), []
     for j, own in enumerate(parameters):
-        bent = None
+        bent, rows = None, ~np.isnan(y[:, j])
         if axes.powers is not None and not axes.is_linear:
             bent = PowerAxes(torch.tensor(axes.log_ratios), torch.tensor(axes.powers[j]))
-        model = DefaultModel(points, scores[:, [j]], torch.tensor(own), axes=bent)
-        if np.ptp(noises[j]) or noises[j, 0] > 1.001 * model.likelihood.noise.item():
+        model = DefaultModel(points[rows], scores[rows, j, None], torch.tensor(own), axes=bent)
+        if np.ptp(noise := noises[j, rows]) or noise[0] > 1.001 * model.likelihood.noise.item():
             with min_fixed_noise(double_value=0.0):
-                model.likelihood = FixedNoiseGaussianLikelihood(torch.tensor(noises[j]))
+                model.likelihood = FixedNoiseGaussianLikelihood(torch.tensor(noise))
         models.append(rescaled(model.requires_grad_(False).eval(), scales[j], means[j]))
     return models

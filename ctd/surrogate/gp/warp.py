@@ -14,16 +14,17 @@ from ctd.surrogate.warps import STRAIGHT, BothTails, Warp
 
 
 class WarpTransform(OutcomeTransform):
-    """w = bend(λ u) / λ, with one λ for each model of a batch."""
+    """w = bend(λ u) / λ, with one λ for each model of a batch. log λ stays within `strongest`."""
 
-    def __init__(self, log_strength: Tensor) -> None:
+    def __init__(self, log_strength: Tensor, strongest: Tensor | float = math.inf) -> None:
         super().__init__()
+        self.register_buffer("strongest", torch.as_tensor(strongest, dtype=log_strength.dtype))
         self.register_buffer("straight", log_strength == STRAIGHT)
         self.raw_strength = torch.nn.Parameter(torch.where(self.straight, 0.0, log_strength))
 
     @property
     def log_strength(self) -> Tensor:
-        return torch.where(self.straight, STRAIGHT, self.raw_strength)
+        return torch.where(self.straight, STRAIGHT, self.raw_strength.clamp_max(self.strongest))
 
     @property
     def strength(self) -> Tensor:
@@ -102,9 +103,9 @@ class BothTailsTransform(WarpTransform):
         return -torch.log1p(v * v) / 2
 
 
-def warp_transform(warp: Warp, log_strength: Tensor) -> WarpTransform:
+def warp_transform(warp: Warp, log_strength: Tensor, strongest: Tensor) -> WarpTransform:
     kind = BothTailsTransform if isinstance(warp, BothTails) else LongTailTransform
-    return kind(log_strength)
+    return kind(log_strength, strongest)
 
 
 def long_tail(model: Model, origin: float, length: float) -> Model:

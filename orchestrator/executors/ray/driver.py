@@ -4,6 +4,7 @@ import contextlib
 import logging
 import logging.handlers
 import queue
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,6 +50,7 @@ class DriverActor:
                     return INTERRUPTION  # our launcher was killed, and another has taken over
                 self._executor.spool = Spool(spool_folder(folder, recorder.ledger.run_id))
                 optimizer = optimizer_from_packed(recorder.ledger.record, user_code)
+                threading.Thread(target=optimizer.prepare, daemon=True).start()
                 return Loop(optimizer, self._executor, recorder, rules, lambda: self._stop).run()
         except (Refused, RunFailed) as error:
             return Ending("failed", str(error))

@@ -1,6 +1,6 @@
 """A study as the journal holds it, for the loop and the views."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pydantic import BaseModel
@@ -59,6 +59,10 @@ class StudyRecord(StudyBlock, extra="ignore"):
     def json(self) -> Mapping[str, Any]:  # type: ignore[override]
         """The record exactly as the journal has it."""
         return self._written
+
+    def arguments_of(self, function: Callable[..., Any]) -> dict[str, Any]:
+        """As for a study's block, with `stop_if`, which was checked when the study was loaded."""
+        return super().arguments_of(function) | {"stop_if": self.evaluator.stop_if or None}
 
     @property
     def method_name(self) -> str:

@@ -1,26 +1,46 @@
 """Collects imported designs, and says which were not taken at face value, by line."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from evaluators import Value
 from evaluators.readers.tables.grid import TableError
+from orchestrator.journal.file import plain
 
 if TYPE_CHECKING:
-    from ctd import Spec
+    from ctd import Optimizer, Spec, Trial
+    from ctd.data.trial import Status
 
 LINES_SHOWN = 8
+_GAPS = {"stopped": "stopped early", "partial": "some outputs are missing"}
 
 
 @dataclass(frozen=True)
 class ImportedRow:
-    """`outputs` is None for a design that failed. `origin` is its file and line."""
+    """One existing result.
+
+    Attributes:
+        point: The design.
+        outputs: Its outputs, or None if it failed.
+        error: Why it failed.
+        origin: Its file and line.
+        status: As for a trial: `ok`, `failed`, `stopped` or `partial`.
+        bounds: As for a trial.
+    """
 
     point: dict[str, Value]
-    outputs: dict[str, Value] | None
+    outputs: dict[str, Any] | None
     error: str | None
     origin: str
+    status: "Status" = "ok"
+    bounds: dict[str, str] | None = None
+
+    def added_to(self, optimizer: "Optimizer") -> "Trial":
+        """Give the row to an optimiser, and return its trial."""
+        has_gaps, outputs = self.status in ("stopped", "partial"), plain(self.outputs)
+        trial = optimizer.add(self.point, outputs, partial=has_gaps, bounds=self.bounds)
+        return replace(trial, status=self.status) if has_gaps else trial
 
 
 class Reading:
@@ -34,7 +54,9 @@ class Reading:
     ) -> None:
         self.spec = spec
         self.outputs = spec.required_outputs
-        self.optional = () if any_number else spec.optional_outputs
+        watched = spec.stop_if.outputs if spec.stop_if else ()
+        optional = dict.fromkeys((*spec.optional_outputs, *watched))
+        self.optional = tuple(it for it in optional if not any_number and it not in self.outputs)
         self.conditional = {each.name for each in spec.space.conditionals}
         self._defaults = dict(defaults or {})
         self.any_number = any_number
@@ -60,10 +82,14 @@ class Reading:
         self,
         line: int,
         point: Mapping[str, Value],
-        outputs: dict[str, Value] | None,
+        outputs: dict[str, Any] | None,
         error: str | None = None,
+        bounds: Mapping[str, str] | None = None,
     ) -> None:
-        """The point may lack variables that are inactive in it."""
+        """Take one row. The point may lack inactive variables, and the outputs may have gaps.
+
+        `bounds` is given, if only as empty, for a simulation that was stopped early.
+        """
         point = self.spec.space.canonical(point)
         if absent := [name for name in self.variables if name not in point]:
             raise ValueError(f"{absent[0]} is empty")
@@ -71,7 +97,14 @@ class Reading:
         for name in self.spec.space.outside(point):
             if self.levels(name) is None and self.variables[name].encode(point[name]) is None:
                 return self.note(line, f"left out, as {name} is not above 0 on a log scale")
-        if outputs and (fault := self.spec.derived_fault(point, outputs)):
+        status: Status = "failed" if outputs is None else "ok" if bounds is None else "stopped"
+        if status == "ok" and self.outputs and self.spec.missing(outputs or {}):
+            status = "partial"
+        if status in _GAPS:
+            if self.any_number:
+                return self.note(line, "left out, as some outputs are missing or not final")
+            self.note(line, f"{_GAPS[status]}; used by the model, but never on the front")
+        elif outputs and (fault := self.spec.derived_fault(point, outputs)):
             return self.note(line, f"left out, as {fault}")
         if not self.any_number and not self.spec.space.contains(point):
             self.note(
@@ -83,7 +116,8 @@ class Reading:
         error = (
             None if outputs is not None else f"failed in {origin}" + (f": {error}" if error else "")
         )
-        self.rows.append(ImportedRow(point, outputs, error, origin))
+        kept = {name: kind for name, kind in (bounds or {}).items() if name in (outputs or ())}
+        self.rows.append(ImportedRow(point, outputs, error, origin, status, kept or None))
 
     def finish(self) -> None:
         """Failures alone are of use, unless they are all that is left of another problem's rows."""

@@ -21,6 +21,8 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
     reading.name, reading.unit = name, "design"
     spec, constants = reading.spec, reading.constants()
     older = older_results(history)
+    # An output that no design has is no gap: the run is of another problem, or a name is misspelt.
+    known = {name for row in history.rows for name in row.trial.outputs or ()}
     for row in history.rows:
         trial = row.trial
         given = constants | dict(trial.point)
@@ -33,18 +35,19 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
         except ValueError as error:
             reading.note(trial.id, f"left out, as {error}".rstrip("?"))
             continue
-        if trial.status == "stopped":
-            reading.note(trial.id, "left out, as it was stopped early")
-        elif trial.status != "ok":
+        if trial.outputs is None:
             # A lost node says nothing about its design.
             if trial.blamed:
                 reading.add(trial.id, point, None, (row.error or "").partition("\n")[0])
-        elif missing := spec.missing(trial.outputs or {}):
-            reading.note(trial.id, f"left out for lack of the output {missing[0]!r}")
-        else:
-            outputs = dict(trial.outputs or {})
-            kept = outputs if not reading.any_number else spec.required_outputs
-            reading.add(trial.id, point, {key: outputs[key] for key in kept})
-            if trial.id in older:
-                reading.note(trial.id, _OLDER)
+            continue
+        missing, is_stopped = spec.missing(trial.outputs), trial.status == "stopped"
+        if not is_stopped and (lacking := [it for it in missing if it not in known]):
+            hint = did_you_mean(lacking[0], known - set(spec.required_outputs)).rstrip("?")
+            reading.note(trial.id, f"left out for lack of the output {lacking[0]!r}{hint}")
+            continue
+        kept = spec.required_outputs if reading.any_number else trial.outputs
+        outputs = {key: trial.outputs[key] for key in kept if key not in missing}
+        reading.add(trial.id, point, outputs, bounds=(trial.bounds or {}) if is_stopped else None)
+        if trial.id in older:
+            reading.note(trial.id, _OLDER)
     reading.finish()

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from evaluators import Value
 from evaluators.readers.encoding import composed, is_undecoded, readings
@@ -11,6 +11,7 @@ from evaluators.readers.tables.grid import Cell, Grid, Line, TableError, Uncalcu
 from evaluators.readers.tables.header import ColumnSpec, Header, find_header, folded, match_columns
 from evaluators.readers.tables.numbers import MARKS, decimal_mark, read_number
 from evaluators.readers.values import quote
+from orchestrator.journal.stop_note import noted_bounds
 from orchestrator.study.blocks.evaluator import TableBlock
 from orchestrator.study.data.rows import Reading
 from orchestrator.study.errors import did_you_mean
@@ -21,6 +22,8 @@ _STATUS_TITLES = ("status", "state", "trial_status")
 _FAILED = re.compile(
     r"fail(ed|ure)?|err(or)?|crash(ed)?|diverged|(not |un)converged|time(d )?out|abort(ed)?"
 )
+# The outputs of such a row are those of a simulation that did not reach its end.
+_STOPPED = re.compile(r"(early[ _-]?)?stopped( early)?|pruned|running|interrupted")
 # These mark a failure in place of an output, but not in a status column, where they mean "unset".
 _NO_NUMBER = re.compile(r"[+-]?(nan|inf|infinity)|<?n/?a>?|none|null|[-–—]+|\*+|#[a-z/0]+[!?]?")
 _FLAGS = {"true": 1.0, "false": 0.0}
@@ -49,7 +52,8 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
         try:
             if reading.outputs and folded(str(named.get(STATUS, ""))) == "forgotten":
                 raise _LeftOut("it was forgotten")
-            failure = _failure(named, reading)
+            is_stopped = bool(_STOPPED.fullmatch(folded(str(named.get(STATUS, "")))))
+            failure = None if is_stopped else _failure(named, reading)
             _check_length(row, header, 0 if failure else width)
             point = reading.constants() | {
                 key: _variable(key, named[key], mark, reading)
@@ -57,8 +61,9 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
                 if key in named
                 and not (key in reading.conditional and _is_blank(named[key], key, reading))
             }
-            outputs = None if failure else _outputs(named, mark, reading)
-            reading.add(line, point, outputs, failure)
+            outputs = None if failure else _outputs(named, mark, reading, is_stopped)
+            bounds = _bounds(row, outputs or {}, line, reading) if is_stopped else None
+            reading.add(line, point, outputs, failure, bounds)
         except _LeftOut as reason:
             reading.note(line, f"left out, as {reason}")
         except ValueError as error:
@@ -184,18 +189,35 @@ def _variable(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
     raise _LeftOut(f"{name} is {quote(cell)}, which the study does not offer")
 
 
-def _outputs(named: dict[str, Cell], mark: str, reading: Reading) -> dict[str, Value]:
-    outputs: dict[str, Value] = {}
-    for name in reading.outputs:
-        if not (text := str(named[name]).strip()):
-            # It may be a failure, or a run still to be done; taken for the first, it would mislead.
-            raise _LeftOut(f"{name} is empty (write 'failed' for a design that failed)")
-        flag = _FLAGS.get(text.lower())
-        outputs[name] = _finite(name, named[name], mark) if flag is None else flag
-    for name in (name for name in reading.optional if name in named):
-        if not _is_blank(named[name], name, reading):
-            outputs[name] = _finite(name, named[name], mark)
-    return outputs
+def _outputs(
+    named: dict[str, Cell], mark: str, reading: Reading, is_stopped: bool
+) -> dict[str, Value | None]:
+    """The outputs that the row has. One that is only displayed may be blank in a whole result."""
+    outputs: dict[str, Value | None] = {}
+    for name in (*reading.outputs, *reading.optional):
+        if name in named and not _is_blank(named[name], name, reading):
+            flag = _FLAGS.get(str(named[name]).strip().lower())
+            outputs[name] = _finite(name, named[name], mark) if flag is None else flag
+    if is_stopped or not reading.outputs:
+        return outputs
+    if outputs.keys().isdisjoint(reading.outputs):
+        # It may be a failure, or a run still to be done; taken for the first, it would mislead.
+        name = reading.outputs[0]
+        raise _LeftOut(f"{name} is empty (write 'failed' for a design that failed)")
+    return (
+        outputs if reading.any_number else dict.fromkeys(reading.spec.displayed_outputs) | outputs
+    )
+
+
+def _bounds(
+    row: list[Cell], outputs: Mapping[str, object], line: int, reading: Reading
+) -> dict[str, str]:
+    """What a stopped row's values say of the final ones: nothing, unless its run noted that."""
+    if (bounds := noted_bounds(row)) is not None:
+        return bounds
+    if outputs:
+        reading.note(line, "the table does not say which values were final, so none is used")
+    return dict.fromkeys(outputs, "so far")
 
 
 def _is_blank(cell: Cell, name: str, reading: Reading) -> bool:

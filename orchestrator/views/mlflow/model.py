@@ -7,9 +7,10 @@ import tempfile
 import warnings
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import ctd
+from ctd.analysis.predictions import predicted_names
 from evaluators.pickling import pack
 from orchestrator.offline import keep_mlflow_offline
 from orchestrator.views.scoreboard import Scoreboard
@@ -18,9 +19,9 @@ from orchestrator.views.tables import front_table
 if TYPE_CHECKING:
     from mlflow.models import ModelSignature
 
-_PACKAGES = ("mlflow", "numpy", "scipy", "pandas", "moocore", "threadpoolctl")
-_FOR_BOTORCH = ("torch", "gpytorch", "botorch", "cloudpickle")
-_FEW_RESULTS = 20  # the default model fits so many in a moment
+_PACKAGES = (
+    "mlflow", "numpy", "scipy", "pandas", "moocore", "threadpoolctl", "torch", "gpytorch", "botorch"
+)  # fmt: skip
 
 
 def save_model(board: Scoreboard, folder: Path, *, check: bool = True) -> None:
@@ -30,9 +31,10 @@ def save_model(board: Scoreboard, folder: Path, *, check: bool = True) -> None:
         raise ValueError(board.model_warning)
     state = optimizer.state()
     state["arguments"]["method"], state["memory"] = "sobol", {}  # predictions need no method
-    predicted = list(optimizer.predict([])) if check else _predicted_names(state)
+    whole = [trial for trial in board.trials if board.is_whole(trial)]
+    predicted = list(optimizer.predict([]) if check else predicted_names(board.spec, whole))
     own = pack(optimizer.model).content if callable(optimizer.model) else b""
-    packages = dict.fromkeys([*_PACKAGES, *(_FOR_BOTORCH if optimizer.model else ())])
+    packages = dict.fromkeys([*_PACKAGES, *(["cloudpickle"] if own else ())])
     packages |= dict.fromkeys(_packages_in(own))
     keep_mlflow_offline()
     import mlflow.pyfunc
@@ -53,16 +55,6 @@ def save_model(board: Scoreboard, folder: Path, *, check: bool = True) -> None:
             pip_requirements=[f"{it}=={metadata.version(it).partition('+')[0]}" for it in packages],
             metadata={"study": board.name, "variables": list(board.spec.variable_names)},
         )
-
-
-def _predicted_names(state: dict[str, Any]) -> list[str]:
-    """What the model predicts, without the cost of its own fit; nothing if there is no model."""
-    few = [trial for trial in state["trials"] if trial["status"] == "ok"][-_FEW_RESULTS:]
-    quick = state | {"trials": few, "arguments": state["arguments"] | {"model": None}}
-    try:
-        return list(ctd.Optimizer.from_state(quick).predict([]))
-    except ValueError:
-        return []
 
 
 def _signature(board: Scoreboard, predicted: list[str]) -> "ModelSignature":

@@ -9,6 +9,7 @@ from typing import Any
 
 from ctd import Trial
 from ctd.analysis.front import find_baseline, gains
+from ctd.data.partial import exact_outputs
 from orchestrator.views.mlflow.keys import Keys, look_alike
 from orchestrator.views.scoreboard import Scoreboard
 
@@ -75,11 +76,11 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
         values |= {f"progress/{name}": values[name] for name in _SHOWN_FIRST}
         for name in board.spec.variable_names:
             values[x.key(name)] = _coordinate(variables[name], trial.point.get(name))
-        exact = {n: it for n, it in (trial.outputs or {}).items() if n not in (trial.bounds or ())}
+        exact = exact_outputs(board.spec, trial)
         values |= {output_keys[name]: value for name, value in exact.items()}
         if trial.status == "stopped":
             values["stopped"] = 1
-        if trial.status == "ok" and board.spec.is_usable(exact):
+        if board.is_whole(trial):
             values |= {gain.key(n): it for n, it in gains(board.spec, baseline, trial).items()}
         found |= {(key, index + 1): float(value) for key, value in values.items() if _plots(value)}
     return found

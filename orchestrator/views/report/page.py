@@ -107,7 +107,7 @@ def _designs(analysis: Analysis) -> dict[str, Any]:
     for at, row in enumerate(board.rows):
         design = shown.get(at) or ReportedDesign(at, row, row.trial.outputs or {}, {})
         standing = "front" if at in front else "dominated" if at in counted else "ruled out"
-        is_whole = row.trial.status == "ok" and board.spec.is_usable(design.outputs)
+        is_whole = board.is_whole(row.trial)
         # A nominal value is not compared with the baseline's robust one.
         is_like = baseline and is_whole and (at in shown or not board.spec.robustness)
         gain = gains(board.spec, baseline.trial, design.trial) if baseline and is_like else {}

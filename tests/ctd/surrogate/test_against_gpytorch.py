@@ -1,21 +1,28 @@
 """The closed form is an accelerator: it must equal the GPyTorch model, whatever its form."""
 
+from dataclasses import replace
+from unittest import mock
+
 import numpy as np
 import pytest
 import torch
 from botorch.acquisition import LogExpectedImprovement
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from gp_oracle import example, process, random_parameters, stock_model, value_and_gradient
+from gpytorch.mlls import ExactMarginalLogLikelihood
 from numpy.testing import assert_allclose
+from searching import BOTH, SQUARE, bowls, drive
 
+from ctd import Optimizer
 from ctd.data.state import Fit
 from ctd.surrogate import forms
-from ctd.surrogate.default import GaussianProcess
+from ctd.surrogate.default import DEFAULT, GaussianProcess
 from ctd.surrogate.fast.posterior import FastPosterior
-from ctd.surrogate.fast.refit import Form, Loss
+from ctd.surrogate.fast.refit import Form, Loss, descend
 from ctd.surrogate.fast.warp import warped_posterior
-from ctd.surrogate.gp.fitting import log_posterior
+from ctd.surrogate.gp.fitting import fit_forms, log_posterior
 from ctd.surrogate.isolation import isolated
+from ctd.surrogate.joined import Joined, Share, joined_posterior
 from ctd.surrogate.moments import moments
 from ctd.surrogate.protocol import Observations, standardise
 from ctd.surrogate.stock import single_task_gp
@@ -202,3 +209,62 @@ def test_repeated_points_without_noise_can_still_be_conditioned_on():
     x, y = np.full((6, 2), 0.25), np.ones((6, 1))
     posterior = FastPosterior.given(np.array([[0.0, 0.0, -80.0, 0.0]]), x, y)
     assert_allclose(posterior.mean(x[:1]), 1)
+
+
+def design_problem(n):
+    """Three positive variables, and outputs that want no warp, a warp, and a mirrored one."""
+    x = (rng := np.random.default_rng(4)).random((n, 3))
+    a, b, c = (1 + 9 * x).T
+    y = np.c_[a + np.sin(b) + 0.1 * c, 50 * c / (a * b**2), -a * b**2 * c]
+    y *= rng.lognormal(0, 0.03, y.shape)  # of an exact power, the likelihood has no top to reach
+    return Observations(x, y, log_ratios=np.full(3, np.log(10)))
+
+
+@pytest.mark.parametrize("options", [{}, {"sign_only": True}, {"noisy": True}], ids=str)
+def test_in_the_default_configuration_both_fits_reach_the_same_model(options):
+    results = DEFAULT._prepared(replace(design_problem(20), **options))
+    tries = [(it, form) for it in DEFAULT._losses(results, np.arange(20)) for form in it.starts()]
+    assert any(form.mirrored for _, form in tries)
+
+    theirs = fit_forms(*zip(*tries, strict=True), DEFAULT.cold_steps)
+
+    ours = [descend(loss, start, DEFAULT.cold_steps) for loss, start in tries]
+    for (loss, start), one, other in zip(tries, ours, theirs, strict=True):
+        gained = loss.with_price(start) - loss.with_price(one)
+        assert loss.with_price(other) == pytest.approx(loss.with_price(one), abs=0.02 * gained)
+        assert (other.mirrored, other.power) == (one.mirrored, pytest.approx(one.power, abs=0.05))
+
+
+def test_the_default_search_fits_from_scratch_with_gpytorch_and_refits_without_it():
+    forward = ExactMarginalLogLikelihood.forward
+    with mock.patch.object(ExactMarginalLogLikelihood, "forward", autospec=True) as spy:
+        spy.side_effect = forward
+        optimizer = drive(Optimizer(SQUARE, BOTH), bowls, 6)
+        first, before = spy.call_count, optimizer.memory()
+        drive(optimizer, bowls, 1)
+    assert first > 5 and spy.call_count == first
+    assert optimizer.memory()["model_fits"] != before["model_fits"]
+
+
+def test_models_on_different_rows_predict_the_same_when_merged_into_one_batch():
+    results, rng = design_problem(16), np.random.default_rng(0)
+    masks, shares = np.arange(16) >= np.array([[3], [0], [5]]), []
+    for j in (2, 0, 1):
+        own = results.rows(masks[j]).columns([j])
+        shares.append(Share(DEFAULT.fit(own, None, rng)[0], [j], masks[j]))
+    merged = joined_posterior(shares, results.x, 11)
+    apart = Joined(tuple(it.posterior for it in shares), merged.order, 11)
+    assert len(merged.parts) == 1
+    z, pending, normals = rng.random((5, 3)), rng.random((2, 3)), rng.normal(size=(3, 2, 4))
+
+    def answers(posterior):
+        mean, sd, pull_back = posterior.with_pending(pending).predict(z)
+        botorch = posterior.to_botorch(np.array([1.0, -2.0, 3.0])).models
+        yield from (mean, sd, pull_back(np.ones_like(mean), np.ones_like(sd)), posterior.mean(z))
+        yield from (*posterior.covariance(z), *posterior.left_out(), posterior.scale)
+        yield posterior.scenarios(pending, normals)[1]
+        yield [model.posterior(torch.tensor(z)).mean.detach() for model in botorch]
+
+    for one, other in zip(answers(merged), answers(apart), strict=True):
+        assert_allclose(one, other, rtol=1e-4, atol=1e-6)
+    assert_allclose(merged.mean(results.x[5:]), results.y[5:], rtol=0.1)

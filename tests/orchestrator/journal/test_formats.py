@@ -34,7 +34,7 @@ def test_the_fixtures_have_every_documented_event():
 
 
 def test_a_scripted_run_writes_the_entries_that_release_0_2_wrote(tmp_path):
-    released = (HERE / "eventful-run.jsonl").read_text().replace('"format": 2', '"format": 3')
+    released = (HERE / "eventful-run.jsonl").read_text().replace('"format": 2', '"format": 4')
     assert eventful_run.entries(tmp_path, submit) == [*map(json.loads, released.splitlines())]
 
 
