@@ -9,6 +9,7 @@ from ctd.errors import PredictionWarning, SpaceExhausted, SpecError
 from ctd.methods.table import DEFAULT_METHOD
 
 if TYPE_CHECKING:
+    from ctd.analysis.calibration import Calibration
     from ctd.analysis.predictions import Estimate
     from ctd.data.trial import Trial
     from ctd.optimizer import Optimizer
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "DEFAULT_METHOD",
+    "Calibration",
     "Estimate",
     "Optimizer",
     "PredictionWarning",
@@ -29,6 +31,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
+        "analysis.calibration": ["Calibration"],
         "analysis.predictions": ["Estimate"],
         "data.trial": ["Trial"],
         "optimizer": ["Optimizer"],

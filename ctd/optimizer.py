@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ctd.analysis import front as answers
+from ctd.analysis.calibration import Calibration, calibration, fitted_curves
 from ctd.analysis.notes import notes
 from ctd.analysis.predictions import Estimate, Predictor
 from ctd.data.budget import LEAST_RESULTS, Budget
@@ -18,6 +19,7 @@ from ctd.data.training import TrainingData, gather
 from ctd.data.trial import Trial
 from ctd.decision import Decider
 from ctd.errors import PredictionWarning, SpaceExhausted, SpecError
+from ctd.methods.modelling import WithModelling
 from ctd.methods.protocol import Method
 from ctd.methods.registry import MethodChoice, build_method, is_built_in, is_named, kappa_of
 from ctd.methods.table import DEFAULT_METHOD
@@ -148,7 +150,7 @@ class Optimizer:
         data, state, fallback = self._training_data(), SearchState.from_json(self._memory), None
         if decider.has_model and len(data.x) > (most := sizes.MAX_RESULTS):
             raise SpaceExhausted(f"a study holds at most {most} results, not {len(data.x)}")
-        if self._budget.is_starting(entries):
+        if self._is_starting(data):
             proposal = decider.initial(number, data, state)
         else:
             proposal, fallback = decider.searched(number, data, state)
@@ -177,6 +179,8 @@ class Optimizer:
         Args:
             trial: A pending trial, or its id.
             outputs: What the simulator gave. Outputs that the search does not need are kept too.
+                One that a formula takes the `rms` of is a list of residuals, of one length in every
+                result.
             partial: Whether outputs may be missing, None or NaN, as when the simulation was stopped
                 early. The trial then teaches the models what it has, and is never on the front.
             bounds: For a partial result, the outputs that are only a `lower` or an `upper` bound
@@ -186,11 +190,11 @@ class Optimizer:
             The finished trial, with its derived values among its outputs.
 
         Raises:
-            ValueError: If the trial is not pending, or a needed output is missing or no finite
-                number. Nothing is then recorded.
+            ValueError: If the trial is not pending, a needed output is missing or no finite
+                number, or a curve has another length. Nothing is then recorded.
         """
         pending = self._store.pending(trial)
-        return self._record(with_result(pending, self.spec, outputs, partial, bounds))
+        return self._record(self._with_result(pending, outputs, partial, bounds))
 
     def fail(self, trial: Trial | int, *, blame_design: bool = True) -> Trial:
         """Record that a design gave no result.
@@ -233,7 +237,7 @@ class Optimizer:
         design = self.spec.completed(point)
         trial = Trial(self._store.next_id, design, "imported", status="failed", blamed=True)
         if outputs is not None:
-            trial = with_result(trial, self.spec, outputs, partial, bounds)
+            trial = self._with_result(trial, outputs, partial, bounds)
         return self._record(trial)
 
     def enqueue(self, point: Mapping[str, Any]) -> Trial:
@@ -372,6 +376,31 @@ class Optimizer:
         with self._predicting() as predictor:
             return predictor.importance()
 
+    def calibration(self, trial: Trial | int | None = None) -> Calibration | None:
+        """Say how well a fit to curves settles each parameter.
+
+        Args:
+            trial: The fit, or its id. By default, the front's best design in the first objective.
+
+        Returns:
+            Its standard errors and correlations; None if its objectives have no curves.
+
+        Raises:
+            ValueError: If there is no such trial.
+        """
+        if trial is None:
+            front = sorted(self.front(), key=lambda it: self.spec.minimised(it.outputs or {})[0])
+            if not front:
+                return None
+            trial = front[0]
+        chosen, usable = self._store.get(trial), set(self._training_data().ids)
+        entries = [it for it in self._store.entries if it.trial.id in usable]
+        if chosen.id not in usable or not fitted_curves(self.spec, chosen):
+            return None
+        fit = next(it for it in entries if it.trial.id == chosen.id)
+        with isolated(self.seed):
+            return calibration(self.spec, entries, fit, noisy=self.noisy)
+
     def notes(self, *, fit: bool = True) -> list[str]:
         """Say what the user should know about the search so far.
 
@@ -471,6 +500,25 @@ class Optimizer:
     @property
     def _decider(self) -> Decider:
         return Decider(self.method, self.seed, self._built_in)
+
+    def _with_result(
+        self,
+        trial: Trial,
+        outputs: Mapping[str, Any],
+        partial: bool,
+        bounds: Mapping[str, str] | None,
+    ) -> Trial:
+        others = self._store.trials if self.spec.curves else ()
+        return with_result(trial, self.spec, outputs, partial, bounds, others)
+
+    def _is_starting(self, data: TrainingData) -> bool:
+        """Whether the initial design goes on. It is shorter if every output has its curve."""
+        budget, method = self._budget, self.method
+        process = method.modelling.curves if isinstance(method, WithModelling) else None
+        if process and data.curves and all(data.curves[: len(data.structure.outputs)]):
+            wanted = process.initial_size(data.space.dimension)
+            budget = replace(budget, wanted=min(budget.wanted, wanted))
+        return budget.is_starting(self._store.entries)
 
     def _needs_model(self) -> bool:
         data = self._training_data()

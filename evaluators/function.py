@@ -76,6 +76,7 @@ class FunctionEvaluator:
             }  # `setup`'s stay
             host.env |= env
             request = {"cwd": str(attempt.folder), "env": env, "point": dict(point)}
+            request["curves"] = list(self.config.wanted.curves)
             result = host.ask(attempt, request, self.config.timeout, cancel)
             attempt.edited |= self._unlisted(host.read, source)
             return attempt.succeeded(self.config.wanted.select(_as_dict(result), "the result"))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from orchestrator.journal import read_history
+from orchestrator.views.calibration import calibration_of
 from orchestrator.views.front import ReportedDesign, pick, reported_front
 from orchestrator.views.outlook import outlook
 from orchestrator.views.scoreboard import Scoreboard
@@ -19,6 +20,8 @@ from orchestrator.wording import count, printable, show
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
+
+    from ctd import Calibration
 
 
 class Result:
@@ -80,6 +83,11 @@ class Result:
     def outlook(self) -> str:
         """Whether more budget is likely to help, in plain words."""
         return outlook(self._board).verdict
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """The standard errors and correlations at the compromise; None if it fits no curve."""
+        return calibration_of(self._board, self._front)
 
     @cached_property
     def importance(self) -> pd.DataFrame:

@@ -21,7 +21,9 @@ def _solved(slopes: Callable[..., list[float]], start: list[float], times: Array
 
 def hardening(initial: float, rise: float, rate: float, slope: float, knee: float) -> Array:
     strain = np.linspace(0, 0.2, 80)
-    return initial - rise * np.expm1(-rate * strain) + slope * strain - 40 * np.expm1(-knee * strain)
+    return (
+        initial - rise * np.expm1(-rate * strain) + slope * strain - 40 * np.expm1(-knee * strain)
+    )
 
 
 def epidemic(contact: float, onset: float, recovery: float, seeded: float) -> Array:

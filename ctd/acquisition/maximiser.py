@@ -29,6 +29,7 @@ class Region:
     taken: Array
     anchors: Array
     limits: Limits | None = None
+    hints: Array | None = None  # valid points that are worth scoring
 
     @property
     def space(self) -> Space:
@@ -58,6 +59,8 @@ class Maximiser:
         space, listed = region.space, region.design.listed
         exhaustive = listed is not None and len(listed) <= _ALL_AT_ONCE
         points = listed if listed is not None and exhaustive else self.candidates(region, rng)
+        if region.hints is not None and not exhaustive:
+            points = np.vstack([points, region.hints])
         points, values = _ranked(acquisition, points)
         if not exhaustive:
             best = points

@@ -72,7 +72,8 @@ class Predictor:
         self._coverage = Coverage(spec.space, self._observations, self._modelled)
         self._surrogate = _SURROGATE if model is None else BoTorchSurrogate(model)
         self._model = self._fitted(self._observations)
-        self._names = predicted_names(spec, self._trials)
+        self._shown = predicted_names(spec, self._trials)
+        self._names = tuple(dict.fromkeys([*self._shown, *self._modelled]))
         self._posterior = self._model
         if self._names != self._modelled:
             self._posterior = self._composed([spec.formula(name) for name in self._names])
@@ -128,21 +129,25 @@ class Predictor:
         A mean stays within what noise can explain of its measurement. A flag, a code or a count
         that a constraint tests is left as it was measured, and so is a value such as 1e20.
         """
-        spec, estimates, trials = self._spec, self._by_name(*self._at(self._x)), []
+        spec, (mean, sd), trials = self._spec, self._at(self._x), []
         names = self._modelled
         seen = np.array(
             [[(it.outputs or {})[name] for name in names] for it in self._trials], float
         )
         exact = (tamed(seen) != seen) | [self._is_discrete(name) for name in names]
         room = np.where(exact, 0.0, self._explained_by_noise(seen))
-        means = np.array([estimates[name].mean for name in names]).reshape(seen.shape[::-1]).T
-        means = np.clip(means, seen - room, seen + room)
+        means = np.clip(
+            mean[:, [self._names.index(name) for name in names]], seen - room, seen + room
+        )
         for row, trial in enumerate(self._trials):
             cells = zip(names, means[row].tolist(), exact[row], strict=True)
-            own = {name: mean for name, mean, kept in cells if not kept}
+            own = {name: it for name, it, kept in cells if not kept}
             outputs = spec.extended(trial.point, {**(trial.outputs or {}), **own}, spec.errors)
-            uncertain = (n for n in self._names if own.keys() & {n, *spec.formula(n).names})
-            sds = {name: estimates[name].sd[row].item() for name in uncertain}
+            sds = {
+                name: sd[row, j].item()
+                for j, name in enumerate(self._shown)
+                if own.keys() & {name, *spec.formula(name).names}
+            }
             trials.append(replace(trial, outputs=outputs, uncertainty=sds))
         return trials
 
@@ -200,6 +205,10 @@ class Predictor:
         )
         stated = [self._spec.standard_errors(it.outputs or {}) for it in self._trials]
         errors = np.array([[each.get(name, np.nan) for name in self._modelled] for each in stated])
+        # A misfit is a mean over its curve's points, which leaves little of their noise.
+        curves = [self._spec.curves.get(name, name) for name in self._modelled]
+        points = [[len((it.curves or {}).get(name, ())) for name in curves] for it in self._trials]
+        noise = np.where(points, np.fmin(noise, np.abs(seen) / np.sqrt(points)), noise)
         return _EXPLAINED_BY_NOISE * np.where(np.isnan(errors), noise, errors)
 
     def _noise(self, points: Array) -> Array:
@@ -252,7 +261,7 @@ class Predictor:
         )
 
     def _by_name(self, mean: Array, sd: Array) -> dict[str, Estimate]:
-        return {name: Estimate(mean[:, j], sd[:, j]) for j, name in enumerate(self._names)}
+        return {name: Estimate(mean[:, j], sd[:, j]) for j, name in enumerate(self._shown)}
 
 
 def _evenly(count: int, most: int) -> Index:
@@ -274,7 +283,8 @@ def predicted_names(spec: Spec, whole: Sequence[Trial]) -> tuple[str, ...]:
     known = {*modelled, *spec.variable_names}
     derived = (name for name in spec.scope.formulas if set(spec.formula(name).names) <= known)
     shown = (name for name in derived if name not in spec.errors.values())
-    return tuple(dict.fromkeys([*spec.searched, *modelled, *shown]))
+    names = dict.fromkeys([*spec.searched, *modelled, *shown])
+    return tuple(name for name in names if name not in spec.misfits)
 
 
 def _observations(

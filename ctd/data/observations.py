@@ -1,11 +1,12 @@
 """Results in the form that a model is fitted to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctd.arrays import Array, Index, Mask
+from ctd.data.curve import Curve
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Observations:
     names: tuple[str, ...] = ()  # (k,): under which each column's fit is stored
     sides: Array | None = None  # (n, k): 1 where the truth is at least y, -1 at most y, else 0
     partial: int = 0  # how many of the first rows are partial results
+    curves: tuple[Mapping[int, Curve], ...] = ()  # (k,): by row, the curve behind a misfit
 
     @property
     def known_errors(self) -> Array:
@@ -41,7 +43,7 @@ class Observations:
         return zeros + self.factors, zeros + self.offsets
 
     def rows(self, chosen: Index | Mask) -> "Observations":
-        """Only the chosen rows, which must keep their order."""
+        """Only the chosen rows, which must keep their order, and without their curves."""
         return replace(
             self,
             x=self.x[chosen],
@@ -49,6 +51,7 @@ class Observations:
             errors=None if self.errors is None else self.errors[chosen],
             sides=None if self.sides is None else self.sides[chosen],
             partial=int((np.arange(len(self.x))[chosen] < self.partial).sum()),
+            curves=(),
         )
 
     def columns(self, chosen: Sequence[int]) -> "Observations":
@@ -63,4 +66,5 @@ class Observations:
             errors=self.errors[:, at] if self.errors is not None and has_errors else None,
             names=tuple(self.names[j] for j in at) if self.names else (),
             sides=None if self.sides is None else self.sides[:, at],
+            curves=tuple(self.curves[j] for j in at) if self.curves else (),
         )

@@ -52,7 +52,8 @@ class Part:
             for limit in spec.limits
             if set(limit.names) <= values.keys()
         )
-        return cls(values, sides, breaks_limit, spec.stop_if and spec.stop_if(design, told))
+        meets_stop = spec.stop_if(design, told) if spec.stop_if else None
+        return cls(values, sides, breaks_limit, meets_stop)
 
     def cells(self, spec: Spec) -> tuple[Array, Array]:
         """The structure's columns (k,), NaN where it says nothing of one, and their sides."""

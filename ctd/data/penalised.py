@@ -23,7 +23,7 @@ def are_penalties(rows: Array, holding: Mask, m: int, c: int) -> Mask:
         m: The number of objectives.
         c: The number of limits.
     """
-    marks = ~np.isfinite(rows).all(1)
+    marks = np.asarray(~np.isfinite(rows).all(1))
     values, measured = rows[~marks, : m + c], rows[~marks, m + c :]
     found = penalties(measured).any(1)
     if not np.array_equal(values, measured):

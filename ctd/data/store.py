@@ -1,13 +1,15 @@
 """The trials of a search, each translated once into the optimiser's terms."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ctd._names.residuals import WithResiduals
 from ctd.arrays import Array
+from ctd.data.curve import Curve
 from ctd.data.partial import Part
 from ctd.data.plain import plain
 from ctd.data.trial import Trial
@@ -38,8 +40,8 @@ class EncodedTrial:
             return cls(trial, x, None, allowed, False)
         if trial.status != "ok" or not spec.is_usable(outputs):
             part = Part.of(trial, spec)
-            errors = spec.structure.errors(spec.standard_errors(part.values))
-            return cls(trial, x, None, allowed, False, errors, False, part, part.cells(spec))
+            known = spec.structure.errors(spec.standard_errors(part.values))
+            return cls(trial, x, None, allowed, False, known, False, part, part.cells(spec))
         excesses = spec.excesses(trial.point, outputs)
         measured = spec.structure.measured(outputs | spec.space.canonical(trial.point))
         values = np.concatenate([spec.minimised(outputs), excesses, measured])
@@ -54,11 +56,21 @@ def with_result(
     outputs: Mapping[str, Any],
     partial: bool,
     bounds: Mapping[str, str] | None,
+    others: Iterable[Trial] = (),
 ) -> Trial:
-    """The trial with these outputs. Raises ValueError if the search could not use them."""
+    """The trial with these outputs, whose curves must be as long as those of the `others`.
+
+    Raises:
+        ValueError: If the search could not use them.
+    """
     if not isinstance(outputs, Mapping):
         raise ValueError(f"expected a dict of {spec.required_outputs}, got {outputs!r}")
-    values = {name: plain(value) for name, value in outputs.items()}
+    values, curves = split_curves(spec, outputs, lenient=bool(partial or bounds))
+    _check_lengths(spec, curves, others)
+    trial = replace(
+        trial, curves={n: it for n, it in curves.items() if n not in (bounds or ())} or None
+    )
+    bounds = bounds and {_misfit_of(spec, name): kind for name, kind in bounds.items()}
     if not (partial or bounds):
         if fault := spec.fault(values) or spec.derived_fault(trial.point, values):
             raise ValueError(fault)
@@ -75,6 +87,67 @@ def with_result(
     trial = replace(trial, status="stopped", outputs=values, bounds=kept or None)
     is_own = trial.stage != "imported"
     return replace(trial, blamed=is_own and not Part.of(trial, spec).breaks_limit)
+
+
+def split_curves(
+    spec: Spec, outputs: Mapping[str, Any], *, lenient: bool = False
+) -> tuple[dict[str, Any], dict[str, Curve]]:
+    """A simulator's plain outputs, with the misfit of each curve in its place, and the curves.
+
+    Raises:
+        ValueError: If a curve is no list of finite numbers. With `lenient`, it is missing then.
+    """
+    given = {name: outputs[name] for name in spec.curves.values() if name in outputs}
+    values = {name: plain(it) for name, it in outputs.items() if name not in given}
+    curves = {}
+    for name, misfit in outputs.items():
+        if isinstance(misfit, WithResiduals):
+            values[name], given[name] = float(misfit), misfit.residuals
+    for name, points in given.items():
+        try:
+            curves[name] = Curve.of(name, points)
+        except ValueError:
+            if not lenient:
+                raise
+    values |= {misfit: curves[name].rms for misfit, name in spec.curves.items() if name in curves}
+    return spec.with_misfits(values), curves
+
+
+def with_curves(spec: Spec, trial: Trial) -> dict[str, Any]:
+    """A trial's outputs in the form that `split_curves` takes."""
+    outputs = dict(trial.outputs or {})
+    for name, curve in (trial.curves or {}).items():
+        if name in outputs:
+            outputs[name] = WithResiduals(outputs[name], curve)
+        elif name in spec.curves.values():
+            outputs[name] = curve
+    return outputs
+
+
+def column_curves(entries: Sequence[EncodedTrial], spec: Spec) -> tuple[dict[int, Curve], ...]:
+    """For each modelled column, the curves behind it by their trial's id; () if there are none."""
+    trials = [it.trial for it in entries if it.trial.curves and (it.part or it.values is not None)]
+    names = (spec.curves.get(column.output, column.output) for column in spec.structure.columns)
+    found = tuple(
+        {it.id: it.curves[name] for it in trials if it.curves and name in it.curves}
+        for name in names
+    )
+    return found if any(found) else ()
+
+
+def _misfit_of(spec: Spec, name: str) -> str:
+    return next((misfit for misfit, curve in spec.curves.items() if curve == name), name)
+
+
+def _check_lengths(spec: Spec, curves: Mapping[str, Curve], others: Iterable[Trial]) -> None:
+    listed = {name: len(curves[name]) for name in spec.curves.values() if name in curves}
+    for other in others if listed else ():
+        for name, curve in (other.curves or {}).items():
+            if other.status != "forgotten" and listed.get(name, len(curve)) != len(curve):
+                raise ValueError(
+                    f"the curve {name!r} has {listed[name]} points, and that of design {other.id} "
+                    f"has {len(curve)}; it must have one length in every result"
+                )
 
 
 class TrialStore:

@@ -1,18 +1,19 @@
 """What is known when a decision is made: minimised, and in the unit cube."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctd.arrays import Array, Index, Mask
+from ctd.data.curve import Curve
 from ctd.data.observations import Observations
 from ctd.data.pareto import tied
 from ctd.data.partial import PartialRows, are_avoided
 from ctd.data.penalised import are_penalties
 from ctd.data.state import SearchState
-from ctd.data.store import EncodedTrial
+from ctd.data.store import EncodedTrial, column_curves
 from ctd.errors import SpaceExhausted
 from ctd.problem.design import Design
 from ctd.problem.penalties import penalties, tamed
@@ -53,6 +54,7 @@ class TrainingData:
     spare_cost: float  # what may still go into runs below the target fidelity
     omitted: int = 0  # results that the study has beyond these rows
     crashed_cheaply: Array | None = None  # failures below the target fidelity, where that may run
+    curves: tuple[Mapping[int, Curve], ...] = ()  # of each column, by the trial's id
 
     def rows(self, chosen: Index) -> "TrainingData":
         """The same data with only the chosen results."""
@@ -97,14 +99,15 @@ class TrainingData:
     def observations(self) -> Observations:
         """All the columns: of the partial results, and then of the whole ones."""
         partial, columns = self.partial, self.structure.columns
-        x = np.vstack([partial.x, self.x])
+        x, ids = np.vstack([partial.x, self.x]), [*partial.ids.tolist(), *self.ids]
+        curves = ({at: own[it] for at, it in enumerate(ids) if it in own} for own in self.curves)
         return Observations(
             x, np.vstack([partial.measured, self.measured]), noisy=self.noisy,
             errors=None if self.errors is None else np.vstack([partial.errors, self.errors]),
             factors=np.array([column.factor for column in columns]),
             offsets=np.array([column.offset for column in columns]),
             total=len(x) + self.omitted, log_ratios=self.space.log_ratios,
-            names=self.structure.names, partial=len(partial.x),
+            names=self.structure.names, partial=len(partial.x), curves=tuple(curves),
             sides=np.vstack([partial.sides, np.zeros(self.measured.shape)]),
         )  # fmt: skip
 
@@ -145,7 +148,7 @@ def gather(
     partial = _partial_rows(entries, points(good), k)
     columns = np.vstack([partial.measured, values[usable, m + c :]])
     columns = _fit_to_model(columns, np.r_[~partial.breaks_limit, holding[usable]], spec)
-    spoilt = penalties(columns)[: len(partial.x)].any(1)
+    spoilt = np.asarray(penalties(columns)[: len(partial.x)].any(1))
     spoilt_ids = set(partial.ids[spoilt].tolist())
     bad += [entry for entry in entries if entry.trial.id in spoilt_ids]
     penalised = len(bad)
@@ -176,6 +179,7 @@ def gather(
         stages=tuple(entry.trial.stage for entry in entries),
         progress=progress,
         spare_cost=spare_cost,
+        curves=column_curves(entries, spec),
     )
 
 

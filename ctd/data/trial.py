@@ -1,8 +1,10 @@
 """One design, why it was chosen, and what became of it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Literal
+
+from ctd.data.curve import Curve, packed, unpacked
 
 Status = Literal["pending", "ok", "stopped", "partial", "failed", "forgotten"]
 
@@ -31,6 +33,7 @@ class Trial:
             and does not crash.
         bounds: In a partial result, the outputs that are not exact: each is a `lower` or an `upper`
             bound on its final value, or merely its value `so far`.
+        curves: The residuals behind its misfits, by the name of their output.
     """
 
     id: int
@@ -47,15 +50,18 @@ class Trial:
     robust: dict[str, float] | None = None
     chance: float | None = None
     bounds: dict[str, str] | None = None
+    curves: dict[str, Curve] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.
 
         Returns:
-            The fields by name, without `robust`, `chance` and `bounds` where there are none.
+            The fields by name, without `robust`, `chance`, `bounds` and `curves` where there are
+            none.
         """
-        unset = [key for key in ("robust", "chance", "bounds") if getattr(self, key) is None]
-        return {key: item for key, item in asdict(self).items() if key not in unset}
+        data = asdict(replace(self, curves=None)) | {"curves": packed(self.curves)}
+        unset = [key for key in ("robust", "chance", "bounds", "curves") if data[key] is None]
+        return {key: item for key, item in data.items() if key not in unset}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Trial":
@@ -67,4 +73,6 @@ class Trial:
         Returns:
             The trial.
         """
-        return cls(**{field.name: data[field.name] for field in fields(cls) if field.name in data})
+        known = {field.name: data[field.name] for field in fields(cls) if field.name in data}
+        known["curves"] = unpacked(data.get("curves"))
+        return cls(**known)

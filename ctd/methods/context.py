@@ -11,6 +11,7 @@ import numpy as np
 from ctd.acquisition.edges import Limits
 from ctd.acquisition.feasibility import Holes, LogSurvival, log_feasibility
 from ctd.acquisition.fidelity import cheapest_worthwhile
+from ctd.acquisition.least_squares import best_fits
 from ctd.acquisition.maximiser import Maximise, Region
 from ctd.acquisition.protocol import Acquisition, Scored, Sum
 from ctd.acquisition.tchebycheff import Scalarisation
@@ -185,7 +186,9 @@ class Context:
         if self.models.constraints is not None:
             feasible, *others = self.chances
             limits = Limits(feasible.posterior, self._weighted(acquisition, tuple(others)))
-        region = Region(self.data.design, self.data.taken, anchors, limits)
+        misfits = self.models.misfits
+        hints = best_fits(misfits, self.data.space, rng) if misfits else None
+        region = Region(self.data.design, self.data.taken, anchors, limits, hints)
         point, value = self.modelling.maximiser(self.weighted(acquisition), region, rng)
         return Proposal(self.at_best_fidelity(point), value)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctd.arrays import Array, Mask
 from ctd.data.training import TrainingData
+from ctd.surrogate.curves import Misfit
 from ctd.surrogate.protocol import Posterior
 
 
@@ -17,6 +18,7 @@ class Models:
     objectives: Posterior
     constraints: Posterior | None  # the excesses of the constraints on outputs
     crashes: Posterior | None
+    misfits: tuple[Misfit, ...] = ()  # the outputs that are modelled by their curves
 
     def predicted_feasible(self, points: Array) -> Mask:
         if self.constraints is None or not len(points):

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ctd.acquisition.maximiser import Maximise, Maximiser
-from ctd.data.state import SearchState
+from ctd.data.state import Fits, SearchState
 from ctd.data.training import TrainingData
 from ctd.methods.context import Context, Scoring
 from ctd.methods.incumbents import Models
@@ -17,10 +17,12 @@ from ctd.problem.sizes import MAX_MODELLED
 from ctd.surrogate.choice import STOCK, BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed import stacking
 from ctd.surrogate.crashes import fit_crashes
+from ctd.surrogate.curves import CurveProcess
 from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.gaps import fit_outputs
-from ctd.surrogate.protocol import Surrogate
+from ctd.surrogate.misfits import WithCurves, with_curves
+from ctd.surrogate.protocol import Observations, Posterior, Surrogate
 
 _CRASHES = " "  # the name of their fit, which no output can have
 
@@ -37,6 +39,7 @@ class Modelling:
         most_results: The most results that one decision's models are given.
         widest_span: The most that an objective's range counts for, in distances from its best
             value to its upper quartile. It keeps one absurd result from setting the scale.
+        curves: How the curve behind a misfit is modelled; None for only the misfit.
     """
 
     surrogate: Surrogate = field(default_factory=GaussianProcess)
@@ -45,12 +48,13 @@ class Modelling:
     scenarios: int = 16  # draws of the noise-free values; with 1, their posterior means
     most_results: int = MAX_MODELLED  # in one decision's models
     widest_span: float = math.inf
+    curves: CurveProcess | None = None
 
     def using(self, model: ModelChoice) -> "Modelling":
         """The same with another model. On the defaults, `botorch` is BoTorch throughout."""
         surrogate = BoTorchSurrogate(model)
         if model != STOCK or self != Modelling():
-            return replace(self, surrogate=surrogate)
+            return replace(self, surrogate=surrogate, curves=None)
         from ctd.acquisition.stock import OptimizeAcqf
         from ctd.methods.stages.from_botorch import MonteCarlo
 
@@ -60,10 +64,12 @@ class Modelling:
         """Fit the models of one decision, starting from the fits in `state`, and update those."""
         layout = zlib.crc32(repr((data.space.variables, data.noisy)).encode())
         last, constraints, crashes = state.fits if layout == state.layout else {}, None, None
-        outputs, fits = fit_outputs(self.surrogate, data.outputs(), last, rng)
+        outputs, fits = self._fitted(data.outputs(), last, rng)
         if excesses := data.excesses():
-            constraints, more = fit_outputs(self.surrogate, excesses, last, rng)
+            constraints, more = self._fitted(excesses, last, rng)
             fits |= more
+        curves = (it for it in (outputs, constraints) if isinstance(it, WithCurves))
+        misfits = tuple(misfit for it in curves for misfit in it.misfits if misfit.factor > 0)
         if data.structure.limits:
             constraints = stacking.of_limits(data, outputs, constraints)
         objectives = stacking.of_objectives(data, outputs)
@@ -72,7 +78,16 @@ class Modelling:
         state.fits, state.layout = fits, layout
         powers = [p for name in data.structure.names if name in fits for p in fits[name].powers]
         axes = Axes(data.space.log_ratios, np.median(powers or [1.0], keepdims=True))
-        return Context(data, Models(objectives, constraints, crashes), self, axes=axes)
+        return Context(data, Models(objectives, constraints, crashes, misfits), self, axes=axes)
+
+    def _fitted(
+        self, observations: Observations, last: Fits, rng: np.random.Generator
+    ) -> tuple[Posterior, Fits]:
+        scalars, fits = fit_outputs(self.surrogate, observations, last, rng)
+        if self.curves is None:
+            return scalars, fits
+        posterior, more = with_curves(self.curves, scalars, observations, last)
+        return posterior, fits | more
 
 
 def paper_initial_size(dimension: int, noisy: bool) -> int:

@@ -17,6 +17,7 @@ from ctd.problem.conditionals import parse_conditionals, parse_defaults
 from ctd.problem.constraints import domain_rules, parse_constraints, with_equalities
 from ctd.problem.expressions import Condition, Node, tree
 from ctd.problem.expressions.conditions import EarlyCondition
+from ctd.problem.expressions.tree import Rms
 from ctd.problem.forms import parse_variables
 from ctd.problem.objectives import REFERENCE_MARGIN, Objective, parse_errors, parse_objectives
 from ctd.problem.penalties import penalties
@@ -50,6 +51,8 @@ class Spec:
         errors: For each output that has one, the name of its standard error.
         robustness: The tolerances and what is asked of them, or None.
         stop_if: The condition on which a simulation is stopped early, or None.
+        curves: For each `rms(NAME)` in a formula or a constraint, the output NAME.
+        misfits: For those of them that are a derived value by themselves, the first such.
 
     Raises:
         SpecError: If an argument has a mistake.
@@ -92,6 +95,12 @@ class Spec:
             each.loss_of(self.formula(each.name, ("objectives", each.name)))
             for each in self.objectives
         ]
+        self.curves = self._curves(parts)
+        self.misfits: dict[str, str] = {
+            node.leaf: key
+            for key, node in reversed(scope.formulas.items())
+            if isinstance(node.leaf, Rms)
+        }
         self._check_errors()
         self.stop_if = None if stop_if is None else self.early_condition(stop_if, ("stop_if",))
 
@@ -100,7 +109,7 @@ class Spec:
         """The objectives, then the other outputs that they and the constraints need."""
         trees = [*self._losses, *(limit.tree for limit in self.limits)]
         needed = [n for each in trees for n in each.names]
-        others = (key for key in needed if key not in self._variables)
+        others = (self.misfits.get(key, key) for key in needed if key not in self._variables)
         return tuple(dict.fromkeys([*(each.name for each in self.objectives), *others]))
 
     @cached_property
@@ -144,6 +153,23 @@ class Spec:
         tolerances = self.robustness.tolerances if self.robustness else {}
         return rule.is_smooth_inequality and any(key in tolerances for key in rule.names)
 
+    def _curves(self, constraints: Sequence[Condition]) -> dict[str, str]:
+        formulas = [(("derived", key), it) for key, it in self.scope.formulas.items()]
+        found: dict[str, str] = {}
+        for path, node in [*formulas, *((("constraints",), it.tree) for it in constraints)]:
+            for key in (key for key in node.names if isinstance(key, Rms)):
+                if key.curve in self._variables or key.curve in self.scope.formulas:
+                    raise SpecError(path, f"in {key}, {key.curve!r} must be an output, and a list")
+                found[str(key)] = key.curve
+        return found
+
+    def with_misfits(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        """The outputs, in which a result without curves may state a misfit by its derived name."""
+        if not self.misfits or any(str(name).startswith("rms(") for name in outputs):
+            return dict(outputs)
+        stated = {str(own): outputs[key] for own, key in self.misfits.items() if key in outputs}
+        return {**outputs, **stated}
+
     def _check_errors(self) -> None:
         objectives = {each.name for each in self.objectives if each.error}
         for key in self.errors:
@@ -177,7 +203,7 @@ class Spec:
 
         These are computed anew, but for those that are `kept`.
         """
-        design = self.space.canonical(point)
+        design, outputs = self.space.canonical(point), self.with_misfits(outputs)
         own = {each.name: design[each.name] for each in self.objectives if each.name in design}
         stale = self.scope.formulas.keys()
         given = {key: item for key, item in outputs.items() if key not in stale}
@@ -230,16 +256,18 @@ class Spec:
 
     def missing(self, outputs: Mapping[str, Any]) -> list[str]:
         """The required outputs that are absent, or no finite number."""
+        outputs = self.with_misfits(outputs) if self.misfits else outputs
         blank = [n for n in self.displayed_outputs if n in outputs and is_no_number(outputs[n])]
         return [name for name in _lacking(self.required_outputs, outputs) if name not in blank]
 
     def fault(self, outputs: Mapping[str, Any]) -> str | None:
         """Why the search cannot use these outputs, if it cannot."""
-        unusable = self.missing(outputs)
+        unusable, outputs = self.missing(outputs), self.with_misfits(outputs)
         if absent := [name for name in unusable if name not in outputs]:
             others = [str(name) for name in outputs if name not in self.required_outputs]
             if user := self.user_of(absent[0]):
                 others += [*self._variables, *self.scope.formulas]
+            absent = [self.curves.get(name, name) for name in absent]
             hint = did_you_mean(absent[0], others)
             need = f" (the derived value {user!r} names {absent[0]!r})" if user else ""
             return f"the outputs lack {', '.join(map(repr, absent))}{need}{hint}"
@@ -262,7 +290,8 @@ class Spec:
 
     def user_of(self, output: str) -> str | None:
         """The first derived name whose formula names the output."""
-        return next((k for k, node in self.scope.formulas.items() if output in node.names), None)
+        own = {output, f"rms({output})"}
+        return next((k for k, node in self.scope.formulas.items() if own & {*node.names}), None)
 
     def cost(self, point: Mapping[str, Any]) -> float:
         """The cost of the design's fidelity; 1 in a study without fidelities."""

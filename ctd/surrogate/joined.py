@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def joined_posterior(shares: Sequence[Share], x: Array, whole: int) -> "Joined":
 
 @dataclass(frozen=True)
 class Joined:
-    """A posterior whose outputs are those of its `parts`, side by side and then put in `order`."""
+    """A posterior whose outputs are those of its `parts`, side by side, picked by `order`."""
 
     parts: tuple[Posterior, ...]
     order: Index
@@ -48,8 +49,8 @@ class Joined:
         means, sds, pull_backs = zip(*(part.predict(z) for part in self.parts), strict=True)
 
         def pull_back(by_mean: Array, by_sd: Array) -> Array:
-            pairs = zip(pull_backs, self._places, strict=True)
-            return sum(back(by_mean[:, own], by_sd[:, own]) for back, own in pairs)
+            shares = zip(pull_backs, self._apart(by_mean, 1), self._apart(by_sd, 1), strict=True)
+            return np.sum([back(*own) for back, *own in shares], 0)
 
         return self._together(means, 1), self._together(sds, 1), pull_back
 
@@ -63,9 +64,9 @@ class Joined:
     def with_pending(self, z: Array) -> "Joined":
         return replace(self, parts=tuple(part.with_pending(z) for part in self.parts))
 
-    def scenarios(self, z: Array, normals: Array) -> tuple["Joined", Array]:
-        pairs = zip(self.parts, self._places, strict=True)
-        given, draws = zip(*(part.scenarios(z, normals[own]) for part, own in pairs), strict=True)
+    def scenarios(self, z: Array, normals: Array) -> tuple[Posterior, Array]:
+        pairs = zip(self.parts, self._apart(normals, 0), strict=True)
+        given, draws = zip(*(part.scenarios(z, own) for part, own in pairs), strict=True)
         return replace(self, parts=given), self._together(draws, 2)
 
     def left_out(self) -> tuple[Array, Array]:
@@ -78,17 +79,22 @@ class Joined:
     def to_botorch(self, factors: Array) -> "Model":
         from ctd.surrogate.rescaling import joined
 
-        models = []
+        models: list[Model] = []
         for part in self.parts:
             model = part.to_botorch(np.ones_like(part.scale))
             models += [model] if len(part.scale) == 1 else model.models
         return joined([models[at] for at in self.order], factors)
 
     @cached_property
-    def _places(self) -> list[Index]:
-        """For each part, where its outputs stand among all."""
-        ends = np.cumsum([len(part.scale) for part in self.parts])
-        return np.split(np.argsort(self.order), ends[:-1])
+    def _ends(self) -> list[int]:
+        return np.cumsum([len(part.scale) for part in self.parts]).tolist()
+
+    def _apart(self, array: Array, axis: int) -> list[Array]:
+        """Each part's share of an array over the outputs; zero for one that is not picked."""
+        own = array.swapaxes(0, axis)
+        every = np.zeros((self._ends[-1], *own.shape[1:]))
+        every[self.order] = own
+        return [every[start:end].swapaxes(0, axis) for start, end in pairwise([0, *self._ends])]
 
     def _together(self, arrays: Sequence[Array], axis: int) -> Array:
         return np.concatenate(arrays, axis).take(self.order, axis)

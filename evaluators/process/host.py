@@ -115,24 +115,34 @@ def check_signature(function: Callable[..., Any], name: str) -> None:
         ) from None
 
 
-def plain(value: Any, depth: int = 0) -> Any:
-    """JSON data for a result. NumPy, torch and the like give up their single values."""
+def plain(value: Any, curves: Any = (), path: str = "", depth: int = 0) -> Any:
+    """JSON data for a result. NumPy, torch and the like give up their single values.
+
+    Only what has one of the dotted names in `curves` stays a list.
+    """
+    if path[1:] in curves and depth < MAX_DEPTH:
+        items = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(items, (list, tuple)):
+            return [plain(item, curves, path, depth + 1) for item in items]
     if isinstance(value, int) and value.bit_length() > 1024:
         return float("inf") if value > 0 else float("-inf")
     if value is None or isinstance(value, (bool, int, float, str)):
         return value
     if depth < MAX_DEPTH:
         if type(value) is list and len(value) == 1:
-            return plain(value[0], depth + 1)
+            return plain(value[0], curves, path, depth + 1)
         if hasattr(value, "_asdict"):
             value = value._asdict()
         elif hasattr(value, "__dataclass_fields__"):
             value = {name: getattr(value, name) for name in value.__dataclass_fields__}
         with contextlib.suppress(Exception):
             if isinstance(value, Mapping) or hasattr(value, "keys"):
-                return {str(key): plain(item, depth + 1) for key, item in dict(value).items()}
+                return {
+                    str(key): plain(item, curves, f"{path}.{key}", depth + 1)
+                    for key, item in dict(value).items()
+                }
         with contextlib.suppress(Exception):
-            return plain(single(value), depth + 1)
+            return plain(single(value), curves, path, depth + 1)
     # A list of one text stands for anything else, so that it is never taken for an output.
     return [f"a {type(value).__name__}"]
 
@@ -227,7 +237,7 @@ def main() -> None:
             if function is None:
                 function = load(request)
             else:
-                reply["result"] = plain(function(request["point"]))
+                reply["result"] = plain(function(request["point"]), request.get("curves", ()))
         except BaseException as error:  # sys.exit() in a wrapped script is a failure too
             reply["error"] = describe(error)
             if isinstance(error, MistakeError):

@@ -43,13 +43,13 @@ class Selection:
 
     Attributes:
         match: The number of the value that is chosen, from 1. None is the last.
-        reduce: How they are combined instead.
+        reduce: How they are combined instead; `all` keeps them, as the list that a curve is.
         last: Limits `reduce` to this many final values.
         count: How many values there must be.
     """
 
     match: int | None = None
-    reduce: Reduction | None = None
+    reduce: Reduction | Literal["all"] | None = None
     last: int | None = None
     count: int | None = None
 
@@ -179,6 +179,8 @@ class Tally:
         extent = f"lines {self.first[0].line} to {final.line}" if final.line else ""
         if final.line and self.first[0].line == final.line:
             extent = f"line {final.line}"
+        if reduce == "all":
+            return Finding(tally._terms, f"{self._where}: a curve of {among}")
         if best := tally._best:
             account = _with_line(self._where, best, f"{role} on {extent}" if extent else role)
             return Finding(abs(best.value) if reduce == "absmax" else best.value, account)
@@ -194,7 +196,7 @@ class Tally:
 
     def _sum(self, terms: list[float]) -> None:
         self._terms += terms
-        if len(self._terms) > _MOST_TERMS:
+        if len(self._terms) > _MOST_TERMS and self.selection.reduce != "all":
             total = self._total()
             self._terms = [total, math.fsum([-total, *self._terms])]  # and what it rounded away
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ctd._names.residuals import WithResiduals
 from ctd._names.spelling import nearest
 from evaluators.outcome import Failure, NotFinite, Value
 
@@ -48,22 +49,26 @@ class Wanted:
         constrained: Those that may be absent here. Whether that is a misspelt constraint or a
             failed design is for the run to judge, which has seen the other evaluations.
         displayed: Those that only a formula for display uses. A NaN there becomes empty text.
+        curves: Those that are lists of residuals. They too may be absent, and the run checks them.
     """
 
     objectives: tuple[str, ...] = ()
     constrained: tuple[str, ...] = ()
     displayed: tuple[str, ...] = ()
+    curves: tuple[str, ...] = ()
 
     def __contains__(self, name: str) -> bool:
-        return name in self.objectives or name in self.constrained
+        return name in self.objectives or name in self.constrained or name in self.curves
 
     def select(self, found: Mapping[str, Any], where: str) -> dict[str, Value]:
         """The wanted outputs as floats, and the extra ones that fit in a table's cell."""
         flat = dict(flatten(found))
         if missing := [name for name in self.objectives if name not in flat]:
             raise Failure("output", _missing(missing, [n for n in flat if n not in self], where))
-        outputs: dict[str, Value] = {
-            name: finite_output(name, flat[name]) for name in flat if name in self
+        outputs: dict[str, Any] = {
+            name: it if name in self.curves and isinstance(it, list) else finite_output(name, it)
+            for name, it in flat.items()
+            if name in self
         }
         extras = ((name, _extra(value)) for name, value in flat.items() if name not in self)
         usable = [(_storable(name), value) for name, value in extras if value is not None]
@@ -97,7 +102,7 @@ def finite_output(name: str, value: Any, origin: str = "") -> float:
     number = parse_number(value) if isinstance(value, str) else value
     # The comparison is false for NaN, and safe for an integer too large for a float.
     if isinstance(number, int | float) and abs(number) <= 1.7976931348623157e308:
-        return float(number)
+        return number if isinstance(number, WithResiduals) else float(number)
     shown = value[0] if isinstance(value, list) and len(value) == 1 else value
     message = f"output {name!r} is {quote(shown)}, not a finite number"
     raise NotFinite(f"{message} ({origin})" if origin else message, shown)

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import IO, Any
 
+from ctd._names.residuals import WithResiduals
 from evaluators.files import atomic_file, sync_folder, write_atomically
 from evaluators.outcome import Outcome, Point
 from evaluators.process.identity import ProcessId
@@ -128,6 +129,8 @@ class Slot:
         try:
             with zipfile.ZipFile(self.path / _OUTCOME) as archive:
                 facts = json.loads(archive.read("outcome.json"))
+                for name, residuals in facts.pop("curves", {}).items():
+                    facts["outputs"][name] = WithResiduals(facts["outputs"][name], residuals)
                 files = {name: archive.read(str(at)) for at, name in enumerate(facts["files"])}
         except (OSError, zipfile.BadZipFile):
             return None
@@ -158,7 +161,11 @@ class Slot:
 
 
 def _pack(outcome: Outcome, files: dict[str, bytes], file: IO[bytes]) -> None:
-    facts = json.dumps(vars(outcome) | {"files": list(files)})
+    misfits = (
+        (n, it) for n, it in (outcome.outputs or {}).items() if isinstance(it, WithResiduals)
+    )
+    curves = {name: list(misfit.residuals) for name, misfit in misfits}
+    facts = json.dumps(vars(outcome) | {"files": list(files), "curves": curves})
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("outcome.json", facts, zipfile.ZIP_DEFLATED)
         for at, content in enumerate(files.values()):

@@ -22,6 +22,7 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
     import shlex
 
     from orchestrator.journal.versions import version_warning
+    from orchestrator.views.calibration import calibration_data, calibration_lines, calibration_of
     from orchestrator.views.front import (
         as_plain_data,
         baseline_words,
@@ -41,10 +42,16 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
     except ValueError as error:
         refuse(f"--where: {error}")
     picks = pick(board, designs)
+    fit = calibration_of(board, designs)
     if as_json:
-        print(json.dumps(as_plain_data(board, designs, picks), indent=2))
+        found = as_plain_data(board, designs, picks)
+        for design in (it for it in found if fit and it["id"] == fit.id):
+            design["calibration"] = fit and calibration_data(fit)
+        print(json.dumps(found, indent=2))
     elif designs:
         print_lines(front_lines(board, designs, picks))
+        for line in calibration_lines(fit) if fit else ():
+            typer.echo(line)
     if words := baseline_words(board, whole):
         typer.echo(printable(" ".join(words)), err=as_json)
     if warning := version_warning(board.history, shlex.quote(str(folder))):

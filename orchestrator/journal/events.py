@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, dataclass_transform
 
 from ctd import Trial
+from ctd.data.curve import packed
 
 EndState = Literal["finished", "interrupted", "failed"]
 
@@ -68,6 +69,7 @@ class Start(Event):
     versions: Mapping[str, str] | None = None
     study: dict[str, Any] | None = None
     previous: Mapping[str, Any] | None = None
+    measured: Mapping[str, Mapping[str, str]] | None = None
 
 
 class Driver(Event):
@@ -169,6 +171,7 @@ class Result(Setback):
 
     status: Literal["ok", "stopped", "failed"]
     bounds: dict[str, str] | None = None
+    curves: dict[str, str] | None = None
     blamed: bool | None = None
     evaluator: str | None = None
 
@@ -223,6 +226,7 @@ class Reread(Amendment):
         results = [
             {"id": it.id, "outputs": it.outputs}
             | ({} if it.status == "ok" else {"status": it.status, "bounds": it.bounds})
+            | ({"curves": packed(it.curves)} if it.curves else {})
             for it in trials
         ]
         return cls(results=results, reading=reading)

@@ -143,6 +143,7 @@ class History:
     evaluator: Version = field(default_factory=dict)  # as the run last saw it
     versions: Mapping[int, Version] = field(default_factory=dict)  # that made each design's result
     previous: Mapping[str, Any] = field(default_factory=dict)  # added variables' earlier values
+    measured: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # curves, by output
     answered: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # each request's designs
 
     @cached_property

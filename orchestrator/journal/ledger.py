@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ctd import Trial
+from ctd.data.curve import unpacked
 from orchestrator.errors import JournalError
 from orchestrator.journal import events
 from orchestrator.journal.file import FILE_NAME, JournalReader
@@ -56,6 +57,7 @@ class Ledger:
         self.revision = 0
         self.versions = Versions()
         self.previous: dict[str, Any] = {}
+        self.measured: Mapping[str, Mapping[str, str]] = {}
         self.answered: dict[str, tuple[int, ...]] = {}
 
     @cached_property
@@ -111,6 +113,7 @@ class Ledger:
             evaluator=self.versions.latest,
             versions=dict(self.versions.of_design),
             previous=dict(self.previous),
+            measured=self.measured,
             answered=dict(self.answered),
         )
 
@@ -122,6 +125,7 @@ class Ledger:
             self.memory = None
         self.versions.begin_session(event.study, event.time)
         self.run_id = event.run_id
+        self.measured = self.measured if event.measured is None else event.measured
         self.study = event.study
         vars(self).pop("record", None)
         self.sessions.append(Session(event.time, event.host, event.pid, event.versions or {}))
@@ -206,7 +210,11 @@ class Ledger:
             if result := results.get(row.trial.id):
                 status, bounds = result.get("status", "ok"), result.get("bounds")
                 trial = replace(row.trial, status=status, outputs=result["outputs"], bounds=bounds)
-                trial = replace(trial, blamed=trial.blamed and status == "stopped")
+                blamed, curves = (
+                    trial.blamed and status == "stopped",
+                    unpacked(result.get("curves")),
+                )
+                trial = replace(trial, blamed=blamed, curves=curves)
                 self.rows[at] = replace(row, trial=trial, error=None, cause=None)
         if event.reading is not None:
             self.versions.reread(list(results), event.reading)
@@ -273,6 +281,7 @@ class Ledger:
             outputs=event.outputs,
             blamed=bool(event.blamed),
             bounds=event.bounds,
+            curves=unpacked(event.curves),
         )
         self.rows.append(
             Row(
@@ -389,5 +398,6 @@ def _shape(study: Mapping[str, Any]) -> list[list[str]]:
 
 
 def _forgotten(row: Row) -> Row:
-    trial = replace(row.trial, status="forgotten", outputs=None, blamed=False, bounds=None)
+    trial = replace(row.trial, status="forgotten", outputs=None, blamed=False)
+    trial = replace(trial, bounds=None, curves=None)
     return replace(row, trial=trial, former=row.trial, error=None, cause=None, warnings=())

@@ -2,7 +2,7 @@
 
 Format 2 added the events that change earlier results, and the digests of the evaluator's files.
 Format 3 added stopped, cancelled and accepted results, and the baseline.
-Format 4 added imported and reread results that have gaps.
+Format 4 added imported and reread results that have gaps, and curves.
 """
 
 from __future__ import annotations

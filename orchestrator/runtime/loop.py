@@ -14,6 +14,7 @@ from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
 from ctd._names.plugins import trace
+from ctd.data.store import with_curves
 from orchestrator.journal import Unfinished, events
 from orchestrator.journal.folder import Stop
 from orchestrator.journal.history import CANCELLED, CANCELLED_ERROR, INTERRUPTED, LOST, WAITING
@@ -332,7 +333,8 @@ class Loop:
             self._optimizer.fail(trial.id, blame_design=trial.blamed)
         else:
             is_partial = trial.status == "stopped"
-            self._optimizer.tell(trial.id, trial.outputs, partial=is_partial, bounds=trial.bounds)
+            outputs = with_curves(self._optimizer.spec, trial)
+            self._optimizer.tell(trial.id, outputs, partial=is_partial, bounds=trial.bounds)
         self._executor.release(trial.id)
 
     def _review(self) -> None:
@@ -349,6 +351,7 @@ class Loop:
             stopping.budget_spent(ledger, self._config, folder)
             or stopping.misnamed_output(ledger, spec)
             or stopping.broken_simulator(ledger, folder)
+            or stopping.aim_met(ledger, self._config, spec)
             or stopping.stalled(ledger, self._config, spec)
         )
 

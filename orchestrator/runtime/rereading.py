@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from ctd import Spec, Trial
+from ctd.data.curve import Curve
+from ctd.data.store import split_curves, with_curves
 from ctd.problem.checks import measured
 from evaluators.attempt.kept import KeptFiles, NotKept
 from evaluators.attempt.watch import bound_of, is_text
 from evaluators.command import CommandEvaluator
 from evaluators.files import file_digest
 from evaluators.outcome import Failure
-from evaluators.readers import Sources
+from evaluators.readers import JsonFile, Sources
 from evaluators.readers.places import Locate, is_stream
 from orchestrator.errors import Refused
 from orchestrator.journal import History, Row, events, read_history
@@ -80,9 +82,9 @@ def _read_all(
                 if row.trial.status == "stopped":
                     trial, absent = _read_stopped(row.trial, kept, evaluator, unchanged, scratch)
                 else:
-                    outputs, absent = _read(row, kept, evaluator, unchanged)
-                    outputs = _completed(row, outputs, study, running)
-                    trial = replace(row.trial, status="ok", outputs=outputs)
+                    old = with_curves(study.spec, row.trial)
+                    outputs, absent = _read(old, kept, evaluator, unchanged)
+                    trial = _completed(row.trial, outputs, study, running)
             done.trials.append(trial)
             done.before[number] = row.trial.outputs
             for name, reason in absent.items():
@@ -100,19 +102,19 @@ def _may_have_outputs(row: Row) -> bool:
 
 
 def _read(
-    row: Row, kept: KeptFiles, evaluator: CommandEvaluator, unchanged: set[str]
+    old: Mapping[str, Any], kept: KeptFiles, evaluator: CommandEvaluator, unchanged: set[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The outputs, and why each is absent that no objective or constraint needs."""
     reader, wanted = evaluator.outputs, evaluator.config.wanted
     if not isinstance(reader, Sources):
         return reader.read(kept.locator(reader), wanted), {}
-    old, found, absent = row.trial.outputs or {}, {}, {}
+    found, absent = {}, {}
     for name, place in reader.places.items():
         try:
             found[name] = place.find(kept.locator(place))
         except (Failure, NotKept) as error:
             if f"output {name}" in unchanged and name in old:
-                found[name] = old[name]
+                found[name] = list(old[name]) if isinstance(old[name], Curve) else old[name]
             elif name in wanted:
                 raise Failure("output", f"output {name!r}: {error}") from None
             else:
@@ -128,13 +130,14 @@ def _read_stopped(
     An output whose place is unchanged keeps the value that the last look gave.
     """
     reader, old = evaluator.outputs, trial.outputs or {}
-    if not isinstance(reader, Sources):
+    if isinstance(reader, JsonFile):
         if any(is_about_reading(part) for part in unchanged):
             return trial, {}
         found = reader.values(kept.locator(reader))
         outputs = {name: found[name] for name in found if measured(found[name]) is not None}
         return replace(trial, outputs=outputs, bounds=dict.fromkeys(outputs, "so far") or None), {}
-    outputs, bounds, absent = {}, {}, {}
+    assert isinstance(reader, Sources)
+    outputs, bounds, absent = {}, dict[str, str](), dict[str, str]()
     for name, place in reader.places.items():
         if f"output {name}" in unchanged:
             outputs |= {name: old[name]} if name in old else {}
@@ -164,11 +167,16 @@ def _whole_lines(locate: Locate, scratch: Path, name: str) -> Path:
     return copy
 
 
-def _completed(row: Row, outputs: dict[str, Any], study: Study, running: Spec) -> dict[str, Any]:
-    """The outputs to record, with those that the run's old study needs until it is resumed."""
-    old = row.trial.outputs or {}
+def _completed(trial: Trial, read: dict[str, Any], study: Study, running: Spec) -> Trial:
+    """The trial to record, with the outputs that the run's old study needs until it is resumed."""
+    old, spec = trial.outputs or {}, study.spec
+    try:
+        outputs, curves = split_curves(spec, read)
+    except ValueError as fault:
+        raise Failure("output", str(fault)) from None
     outputs = {name: old[name] for name in running.required_outputs if name in old} | outputs
-    spec, point = study.spec, {**study.example_point(), **study.previous, **row.trial.point}
+    point = {**study.example_point(), **study.previous, **trial.point}
     if error := spec.fault(outputs) or running.fault(outputs) or spec.derived_fault(point, outputs):
         raise Failure("output", error)
-    return plain(spec.extended(point, outputs) | outputs)
+    outputs = plain(spec.extended(point, outputs) | outputs)
+    return replace(trial, status="ok", outputs=outputs, curves=curves or None)

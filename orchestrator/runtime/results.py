@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ctd import Spec
+from ctd import Spec, Trial
+from ctd.data.curve import packed
 from ctd.data.store import with_result
 from evaluators import Outcome
 from evaluators.spool.slot import Spool
@@ -69,7 +70,7 @@ class Results:
         assert design
         told = with_result(design.trial, self._spec, outputs, True, bounds)
         kept = {"outputs": told.outputs, "bounds": told.bounds, "blamed": told.blamed or None}
-        self._finish(end, status="stopped", **kept)
+        self._finish(end, status="stopped", curves=packed(told.curves), **kept)
         return True
 
     def fail(self, end: events.Setback, *, blamed: bool) -> None:
@@ -80,7 +81,8 @@ class Results:
     def _take_stored(self, design: Unfinished) -> bool:
         number = design.trial.id
         for attempt, outcome in stored_outcomes(self.spool, design):
-            is_usable = outcome.partial is not None or not self._fault(design, outcome.outputs)
+            is_whole = isinstance(self._told(design, outcome.outputs), Trial)
+            is_usable = is_whole or outcome.partial is not None
             is_awaited = attempt is design.attempts[-1] and number in self._ledger.unfinished
             if is_usable or is_awaited:
                 return self.take(outcome, self._end_of(number, attempt, outcome))
@@ -101,12 +103,13 @@ class Results:
     def _judge(self, outputs: Mapping[str, Any], end: events.Setback) -> bool:
         spec, design = self._spec, self._design(end.id)
         assert design
-        error, absent = self._fault(design, outputs), set(absent_outputs(outputs, spec))
-        outputs = plain(outputs)
-        if error is None:
-            extended = spec.extended(design.trial.point, outputs)
-            self._finish(end, status="ok", outputs=extended | outputs)
+        told, absent = self._told(design, outputs), set(absent_outputs(outputs, spec))
+        if isinstance(told, Trial):
+            given = plain(told.outputs)
+            kept = spec.extended(told.point, given) | given
+            self._finish(end, status="ok", outputs=kept, curves=packed(told.curves))
             return True
+        error, outputs = told, plain(outputs)
         end = replace(end, error=error, cause="output")
         objectives = {objective.name for objective in spec.objectives}
         if absent and not absent & objectives and not self._has_succeeded():
@@ -116,9 +119,13 @@ class Results:
         self._finish(end, status="failed", blamed=True)
         return True
 
-    def _fault(self, design: Unfinished, outputs: Mapping[str, Any] | None) -> str | None:
-        spec, outputs = self._spec, outputs or {}
-        return spec.fault(outputs) or spec.derived_fault(design.trial.point, outputs)
+    def _told(self, design: Unfinished, outputs: Mapping[str, Any] | None) -> Trial | str:
+        """The design with these outputs, or why the search cannot use them."""
+        others = (row.trial for row in self._ledger.rows)
+        try:
+            return with_result(design.trial, self._spec, outputs or {}, False, None, others)
+        except ValueError as error:
+            return str(error)
 
     def _finish(self, end: events.Setback, **result: Any) -> None:
         design = self._design(end.id)

@@ -79,6 +79,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
             versions=_versions(),
             study=record,
             previous=previous,
+            measured=None if (measured := study.measurements()) == ledger.measured else measured,
         )
         recorder.write(start)
         _withdraw_ruled_out(recorder, optimizer)

@@ -36,6 +36,7 @@ class LoopConfig:
     stall: int | None  # designs
     stall_tolerance: float
     restarts: bool = False  # whether checkpoints pass from one attempt to the next
+    aim: str | None = None  # the condition on a result that ends the run
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -46,6 +47,7 @@ class LoopConfig:
             batch=study.batch,
             wall_seconds=study.stop.wall_time,
             stall=study.stop.stall,
+            aim=study.stop.when,
             stall_tolerance=study.stop.tolerance,
             restarts=bool(study.block.evaluator.restart),
         )
@@ -135,7 +137,9 @@ def misnamed_output(ledger: Ledger, spec: Spec) -> Ending | None:
 
 def absent_outputs(outputs: Mapping[str, Any], spec: Spec) -> list[str]:
     """The outputs that the study needs and an evaluation did not name."""
-    return [name for name in spec.required_outputs if name not in outputs]
+    names = {name: spec.curves.get(name, name) for name in spec.required_outputs}
+    given = spec.with_misfits(outputs)
+    return [own for name, own in names.items() if name not in given and own not in given]
 
 
 def describe_unknown(name: str, outputs: Iterable[str], spec: Spec) -> str:
@@ -146,6 +150,17 @@ def describe_unknown(name: str, outputs: Iterable[str], spec: Spec) -> str:
     hint = suggestion(name, [*outputs, *spec.variable_names, *spec.scope.formulas])
     naming = f"The derived value {user!r}" if user else "A constraint"
     return f"{naming} names {name!r}, which is neither a variable nor an output; {hint}"
+
+
+def aim_met(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
+    """The ending if a result that may be on the front meets the study's `when`."""
+    if config.aim is None:
+        return None
+    holds = spec.early_condition(config.aim, ())
+    for trial in _counted(ledger, spec):
+        if holds(spec.space.canonical(trial.point), trial.outputs or {}):
+            return Ending("finished", f"Design {trial.id} meets `{config.aim}`, as `stop` asks.")
+    return None
 
 
 def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
@@ -162,11 +177,10 @@ def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
         return None
     import numpy as np
 
-    from ctd.analysis.front import counted
     from ctd.analysis.progress import recent_gain
     from ctd.data.pareto import meets_thresholds
 
-    trials = counted(spec, [_by_todays_formulas(row.trial, spec) for row in ledger.rows])
+    trials = _counted(ledger, spec)
     losses = np.array([spec.minimised(trial.outputs or {}) for trial in trials])
     latest = {row.trial.id for row in ledger.rows[widening[-config.stall] :]}
     earlier = sum(trial.id not in latest for trial in trials)
@@ -183,8 +197,13 @@ def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
     )
 
 
-def _by_todays_formulas(trial: Trial, spec: Spec) -> Trial:
-    return replace(trial, outputs=trial.outputs and spec.extended(trial.point, trial.outputs))
+def _counted(ledger: Ledger, spec: Spec) -> list[Trial]:
+    """The results that may be on the front, with their outputs by today's formulas."""
+    from ctd.analysis.front import counted
+
+    results = (row.trial for row in ledger.rows if row.trial.outputs)
+    today = [replace(it, outputs=spec.extended(it.point, it.outputs or {})) for it in results]
+    return counted(spec, today)
 
 
 def _quote(row: Row, folder: Path) -> str:

@@ -19,6 +19,7 @@ import numpy as np
 
 from ctd import SpaceExhausted
 from ctd._names.plugins import trace
+from ctd.data.store import split_curves
 from ctd.problem.digits import short_design
 from evaluators import Evaluator, Outcome, Point, Value
 from evaluators.command import EXPLANATIONS, SO_FAR, CommandEvaluator
@@ -92,19 +93,22 @@ def evaluate(
             outcome = evaluator.evaluate(
                 point, source=study.folder, seed=order.seed, cancel=threading.Event()
             )
-    if (
-        outcome.outputs is not None
-        and outcome.partial is None
-        and (error := _fault(study, point, outcome.outputs))
-    ):
+    if outcome.outputs is None or outcome.partial is not None:
+        return outcome
+    try:
+        outputs = split_curves(study.spec, outcome.outputs)[0]
+    except ValueError as fault:
+        return replace(outcome, outputs=None, error=str(fault), cause="output")
+    if error := _fault(study, point, outputs):
         return replace(outcome, outputs=None, error=error, cause="output")
-    return outcome
+    return replace(outcome, outputs=outputs)
 
 
 def _fault(study: Study, point: Point, outputs: Mapping[str, Value]) -> str | None:
     spec = study.spec
     if not (missing := spec.missing(outputs)):
         return spec.derived_fault(point, outputs)
+    missing = [spec.curves.get(name, name) for name in missing]
     hint = did_you_mean(missing[0], [*outputs, *point, *spec.scope.formulas])
     user = spec.user_of(missing[0])
     naming = f"the derived value {user!r}" if user else "a constraint"

@@ -158,3 +158,14 @@ def checked_previous(previous: Mapping[str, Any], spec: "Spec") -> dict[str, Val
         if variable.encode(values[name]) is None:
             raise Mistake(where, f"{name} cannot take the value {previous[name]!r}")
     return values
+
+
+def check_aim(when: str | None, spec: "Spec") -> None:
+    """Refuse a `when` under `stop` that names what a result need not have."""
+    if when is None:
+        return
+    where = ("stop", "when")
+    for name in spec.early_condition(when, where).outputs:
+        if name not in (known := (*spec.required_outputs, *spec.scope.formulas)):
+            what = "no variable, and no output that an objective, a limit or a formula uses"
+            raise Mistake(where, f"{name!r} is {what}{did_you_mean(name, known)}")

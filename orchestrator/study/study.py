@@ -25,7 +25,7 @@ from orchestrator.study.blocks.study import StudyBlock, Tracking, validated
 from orchestrator.study.data import ImportedRow, read_results
 from orchestrator.study.document import Document, read_document
 from orchestrator.study.errors import Mistake, StudyError, Where
-from orchestrator.study.simulator import Context, build_simulator, scheduler, stand_ins
+from orchestrator.study.simulator import Context, build_simulator, outputs, scheduler, stand_ins
 
 if TYPE_CHECKING:
     from ctd import Optimizer
@@ -94,6 +94,7 @@ class Study:
             self.spec = spec = self._optimizer(load=verify).spec
             self.block = self.block.model_copy(update={"noisy": self.noisy or bool(spec.errors)})
             designs.check_choices(spec)
+            designs.check_aim(self.block.stop.when, spec)
             self.previous = designs.checked_previous(previous, spec)
             self.scheduler = scheduler.scheduler_form(block.evaluator, block.workers, self._home)
             if (jobs := self.batch_jobs()) and verify:
@@ -175,6 +176,11 @@ class Study:
         """Today's digests of the files that a function read while it made `version`."""
         paths = {p: self._home / p.removeprefix(READ) for p in version if p.startswith(READ)}
         return {part: it for part, path in paths.items() if (it := file_digest(path))}
+
+    def measurements(self) -> dict[str, dict[str, str]]:
+        """The measured curves that outputs are compared with, as the journal holds them."""
+        reader = getattr(self._simulator.evaluator, "outputs", None)
+        return outputs.measurements(reader) if reader else {}
 
     def imported_rows(self) -> list[ImportedRow]:
         """The existing results that `data` names."""

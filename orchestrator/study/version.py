@@ -61,8 +61,11 @@ def of_config(config: EvaluatorConfig, source: Path) -> dict[str, str]:
 def of_measurements(reader: Reader) -> dict[str, str]:
     """The parts of a version that are measured curves."""
     places = reader.places if isinstance(reader, Sources) else {}
-    curves = {name: place.measured for name, place in places.items() if isinstance(place, Misfit)}
-    return {f"measured {name}": _of(curve) for name, curve in curves.items()}
+    return {
+        f"measured {name}": _of((place.measured, place.errors) if place.errors else place.measured)
+        for name, place in places.items()
+        if isinstance(place, Misfit)
+    }
 
 
 def of_callable(function: Callable[..., Any]) -> str:

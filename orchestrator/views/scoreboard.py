@@ -101,7 +101,8 @@ class Scoreboard:
     def output_names(self) -> list[str]:
         """The objectives, then the other outputs in the order they first appeared."""
         seen = (name for row in self.rows for name in row.trial.outputs or ())
-        return list(dict.fromkeys([*self.objective_names, *seen]))
+        names = dict.fromkeys([*self.objective_names, *seen])
+        return [name for name in names if name not in self.spec.misfits]
 
     def is_whole(self, trial: Trial) -> bool:
         """Whether a trial has a true result, with all that the study needs."""

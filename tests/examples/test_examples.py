@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from simulators import evaluate
 
+from orchestrator import Result
+from orchestrator.executors.in_process import run_in_process
 from orchestrator.study import load_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -82,6 +84,15 @@ class TestAmplifier:
         front = search("ngspice", 16)
         assert len(front) >= 2 and all(trial.outputs["vce"] >= 0.8 for trial in front)
         assert max(trial.outputs["gain_db"] for trial in front) > 15
+
+
+@needs("ngspice")
+def test_the_rectifier_is_calibrated_to_the_values_that_its_recording_was_made_with(tmp_path):
+    run_in_process(load_study(EXAMPLES / "calibration", budget=30), tmp_path)
+    fit = Result(tmp_path).calibration
+    assert fit.residuals["misfit"].rms < 1.1
+    product = fit.values["capacitance"] * fit.values["load"]
+    assert product == pytest.approx(4.7e-6 * 470, rel=0.03)
 
 
 def test_the_plasma_study_is_valid_without_wake_t():

@@ -42,6 +42,7 @@ def assembled(settings: Refinements, kappa: float = KAPPA) -> ConvergeThenDivers
             scenarios=1,
             most_results=settings.most_results,
             widest_span=settings.widest_span,
+            curves=settings.curves,
         ),
         initial_size=partial(_initial_size, settings.initial_per_variable),
     )

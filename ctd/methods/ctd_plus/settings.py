@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ctd.acquisition.maximiser import Maximiser
+from ctd.surrogate.curves import CurveProcess
 from ctd.surrogate.default import DEFAULT, GaussianProcess
 
 _MAXIMISER = Maximiser(samples=256, near_share=0.75, rounds=((4, 20),), margins=(1.0, 0.0))
@@ -56,5 +57,9 @@ class Refinements:
     flip_every: int = 3  # designs, without noise; 0 for never
     flip_doubt: float = 0.01  # a model that is surer, relative to the results, is believed
     slope_share: float = 0.45  # of the variables that a probe changes, with noise; 0 for no probes
+
+    # 9. Curves. A misfit is computed from a model of its residuals, which tell the slopes that
+    # probes would measure and have no ripples to keep a distance from. So it gets neither.
+    curves: CurveProcess | None = CurveProcess()  # noqa: RUF009
 
     initial_per_variable: float = 1.5  # Sobol points, without noise; the paper has 2

@@ -31,7 +31,7 @@ class MeasureSlopes:
 
     def __call__(self, context: Context, rng: np.random.Generator) -> Proposal:
         best, data = self.stage(context, rng), context.data
-        if not (data.noisy and self.share):
+        if not (data.noisy and self.share) or context.models.misfits:
             return best
         space, guess = data.space, data.space.at_target(best.point[None])
         changed = rng.random((_CANDIDATES, space.dimension)) < self.share

@@ -105,7 +105,7 @@ def _best_spaced(
 ) -> Proposal:
     """Kept away from the known designs, as far as the problem is rugged around the `anchors`."""
     data = context.data
-    if data.is_estimated:
+    if data.is_estimated or context.models.misfits:
         return context.maximise(acquisition, anchors, rng)
     centres = rng.choice(anchors, _STEPS_AWAY)
     steps = settings.step * rng.normal(size=centres.shape) * data.space.continuous

@@ -8,7 +8,16 @@ from itertools import pairwise
 
 from ctd._names.spelling import suggestion
 from ctd.problem.expressions.arithmetic import FUNCTIONS
-from ctd.problem.expressions.tree import COMPARISONS, LOGIC, MAX_DEPTH, Node, apply, constant, name
+from ctd.problem.expressions.tree import (
+    COMPARISONS,
+    LOGIC,
+    MAX_DEPTH,
+    Node,
+    Rms,
+    apply,
+    constant,
+    name,
+)
 
 MAX_LENGTH = 5000
 FLAG_LEVEL = 0.5  # an output that stands alone as a condition holds from here up
@@ -120,13 +129,21 @@ def _node(node: ast.expr, leaves: list[Node], depth: int) -> Node:
             return links[0] if len(links) == 1 else apply("and", *links)
         case ast.Call(ast.Name(label), arguments, []):
             function = leaves[int(label[1:])].leaf
+            if function == "rms":
+                return _rms(below(*arguments))
             if function not in FUNCTIONS:
-                hint = suggestion(function, FUNCTIONS)
+                hint = suggestion(function, [*FUNCTIONS, "rms"])
                 raise ValueError(f"unknown function {function!r}; {hint}")
             if not arguments or (function in ("min", "max")) != (len(arguments) > 1):
                 raise ValueError(f"wrong number of arguments to {function}")
             return apply(function, *below(*arguments))
     raise ValueError("only numbers, names, + - * / % **, functions and comparisons are allowed")
+
+
+def _rms(terms: list[Node]) -> Node:
+    if len(terms) != 1 or terms[0].op != "name" or isinstance(terms[0].leaf, Rms):
+        raise ValueError("rms takes the name of one output that is a list of residuals")
+    return name(Rms(f"rms({terms[0].leaf})"))
 
 
 def _logical(node: Node) -> Node:

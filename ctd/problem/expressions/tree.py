@@ -58,6 +58,15 @@ class Node:
         return any(node.op in JUMPS for node in self.walk())
 
 
+class Rms(str):
+    """The name `rms(CURVE)`, which stands for an output that is read from a list of residuals."""
+
+    @property
+    def curve(self) -> str:
+        """The output that is the list."""
+        return self[len("rms(") : -1]
+
+
 def name(key: Any, span: float = math.inf) -> Node:
     return Node("name", leaf=key, span=span)
 

@@ -49,6 +49,7 @@ class Likelihood:
 
         y (n,) is standardised, and `known` (n,) is the variance of its known noise. The loss is
         infinite if K is singular. With a = K⁻¹(y - mean), the gradient by K is (K⁻¹ - a aᵀ) / 2.
+        For the r directions of a curve, y is (n, r), and its variances sum to 1.
         """
         n, d = self.x.shape
         gradient, inverse = (
@@ -82,10 +83,11 @@ class Likelihood:
         log_determinant = 2 * np.log(factor.diagonal()).sum()
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         white_y, white_ones = whitener @ y, whitener.sum(1)
-        residual = white_y - white_ones * (white_ones @ white_y) / (white_ones @ white_ones)
-        weights = residual @ whitener
+        level = white_ones @ white_y / (white_ones @ white_ones)
+        residual = white_y - np.multiply.outer(white_ones, level)
+        weights = whitener.T @ residual
         by_k = whitener.T @ whitener
-        by_k -= weights[:, None] * weights
+        by_k -= weights.reshape(n, -1) @ weights.reshape(n, -1).T
 
         by_known = by_k.diagonal() / 2
         gradient[d] = noise * by_known.sum()
@@ -114,5 +116,5 @@ class Likelihood:
         gradient[:d] = (scaled * pulls).sum(0)
         if self.motion is not None:
             gradient[-1] = np.vdot(by_x - pulls * inverse, self.motion)
-        value = (residual @ residual + log_determinant + n * math.log(2 * math.pi)) / 2
+        value = (np.vdot(residual, residual) + log_determinant + n * math.log(2 * math.pi)) / 2
         return value, gradient, weights, by_known

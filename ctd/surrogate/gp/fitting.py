@@ -1,6 +1,7 @@
 """Fits the default model from scratch, with GPyTorch's marginal likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.settings import debug, lazily_evaluate_kernels
 from linear_operator.utils.errors import NanError, NotPSDError
 from torch import Tensor
+from torch.nn import Module
 
 from ctd.errors import NumericalFailure
 from ctd.surrogate.fast.refit import TOLERANCES, Form, Loss
@@ -24,6 +26,9 @@ from ctd.surrogate.warps import STRAIGHT
 # Small models are fitted as one batch, which costs little more than one of them. Past this many
 # entries in its covariance matrices, a batch loses more by waiting for its slowest member.
 _BATCH_ENTRIES = 40_000
+
+Limits = dict[int, Sequence[float]]
+"""The least and the greatest value of parameters, by their `id`."""
 
 
 class LogPosterior(ExactMarginalLogLikelihood):
@@ -83,28 +88,42 @@ def fit_forms(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> lis
 
 def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> list[Form]:
     objective, first = log_posterior(losses, starts), losses[0]
-    model, d = objective.model, first.x.shape[1]
-    ranges = first.priors.bounds(d)[d - 1 :].tolist()
-    limits = {id(raw): ends for raw, ends in zip(model.hyperparameters, ranges, strict=False)}
+    model = objective.model
+    limits = hyperparameter_limits(model, first)
     transform = None
     if first.warp and any(form.warp != STRAIGHT for form in starts):
         transform = model.outcome_transform.warp
         limits[id(transform.raw_strength)] = first.warp.bounds(mirrored=False)
     if (axes := getattr(model.covar_module, "axes", None)) is not None:
         limits[id(axes.raw_power)] = (LEAST_POWER, 1.0)
-    bounds = {
-        name: tuple(limits[id(raw)])
-        for name, raw in objective.named_parameters()
-        if id(raw) in limits
-    }
     # BoTorch has an L-BFGS-B of its own for batches, which takes `ftol` only in place of `factr`.
     options = {"maxiter": steps, **TOLERANCES} | ({"factr": None} if len(starts) > 1 else {})
-    try:
-        with torch.enable_grad(), debug(False), lazily_evaluate_kernels(False):
-            fit_gpytorch_mll_scipy(objective, bounds=bounds, options=options)
-    except (NanError, NotPSDError) as error:
-        raise NumericalFailure(str(error)) from error
+    with fitting():
+        fit_gpytorch_mll_scipy(objective, bounds=named_bounds(objective, limits), options=options)
     strengths = transform.log_strength.tolist() if transform else [STRAIGHT] * len(starts)
     powers = [1.0] * len(starts) if axes is None else axes.raw_power.tolist()
     fitted = zip(model.vector().detach().numpy(), strengths, starts, powers, strict=True)
     return [Form(own, strength, start.mirrored, power) for own, strength, start, power in fitted]
+
+
+def hyperparameter_limits(model: DefaultModel, loss: Loss) -> Limits:
+    """The limits of the kernel's and the noise's parameters."""
+    d = loss.x.shape[1]
+    ranges = loss.priors.bounds(d)[d - 1 :].tolist()
+    return {id(raw): ends for raw, ends in zip(model.hyperparameters, ranges, strict=False)}
+
+
+def named_bounds(objective: Module, limits: Limits) -> dict[str, tuple[float, ...]]:
+    """The limits under the names that BoTorch's optimiser knows the parameters by."""
+    own = ((name, limits.get(id(raw))) for name, raw in objective.named_parameters())
+    return {name: tuple(ends) for name, ends in own if ends}
+
+
+@contextmanager
+def fitting() -> Iterator[None]:
+    """GPyTorch's settings for a fit, in which a singular covariance is a `NumericalFailure`."""
+    try:
+        with torch.enable_grad(), debug(False), lazily_evaluate_kernels(False):
+            yield
+    except (NanError, NotPSDError) as error:
+        raise NumericalFailure(str(error)) from error

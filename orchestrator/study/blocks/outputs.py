@@ -1,5 +1,6 @@
 """The keys that say where a command's results are found."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from pydantic import (
 )
 
 from evaluators.readers.selection import Reduction
-from evaluators.readers.values import quote
+from evaluators.readers.values import parse_number, quote
 from orchestrator.study.blocks.block import Invalid, Key
 from orchestrator.study.blocks.forms import Scalar, ShortFor, WrittenAs
 from orchestrator.study.blocks.values import (
@@ -64,6 +65,15 @@ def _column(value: Any) -> int | str:
     return value
 
 
+def _error(value: Any) -> float | str:
+    number = parse_number(str(value))
+    if isinstance(value, str) and value.strip() and number is None:
+        return value
+    if number is None or not 0 < number < math.inf:
+        raise ValueError(f"expected a column's title, or a number above 0, got {quote(value)}")
+    return number
+
+
 _Column = Annotated[Any, AfterValidator(_column), WrittenAs(Word), Scalar.POSITION]
 
 
@@ -92,6 +102,12 @@ class MeasuredBlock(ColumnKeys):
     """A measured curve, which a solver's curve is compared with."""
 
     file: Annotated[Text, Key("The measured table.")]
+    error: Annotated[
+        Any,
+        AfterValidator(_error),
+        WrittenAs(Word | float),
+        Key("The standard error that divides each residual: a column's title, or one number."),
+    ] = None
 
 
 class OutputBlock(ColumnKeys):

@@ -95,8 +95,11 @@ class StopBlock(Block):
         Key("Start nothing new once so many designs in a row have gained next to nothing."),
     ] = None
     tolerance: Annotated[
-        Amount, Key("The share of the hypervolume that counts as next to nothing.")
+        Amount, Key("The share of the front's worth that counts as next to nothing.")
     ] = 1e-3
+    when: Annotated[
+        Text | None, Key("Start nothing new once a feasible result meets this condition.")
+    ] = None
 
 
 class Tracking(Block):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from evaluators import Value
 from evaluators.readers.tables.grid import TableError
-from orchestrator.journal.file import plain
+from orchestrator.errors import Refused
 
 if TYPE_CHECKING:
     from ctd import Optimizer, Spec, Trial
@@ -38,8 +38,11 @@ class ImportedRow:
 
     def added_to(self, optimizer: "Optimizer") -> "Trial":
         """Give the row to an optimiser, and return its trial."""
-        has_gaps, outputs = self.status in ("stopped", "partial"), plain(self.outputs)
-        trial = optimizer.add(self.point, outputs, partial=has_gaps, bounds=self.bounds)
+        has_gaps = self.status in _GAPS
+        try:
+            trial = optimizer.add(self.point, self.outputs, partial=has_gaps, bounds=self.bounds)
+        except ValueError as error:
+            raise Refused(f"{self.origin}: {error}") from None
         return replace(trial, status=self.status) if has_gaps else trial
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ctd.data.store import with_curves
 from evaluators.readers.tables.grid import TableError
 from orchestrator.errors import JournalError
 from orchestrator.study.data.rows import Reading
@@ -22,7 +23,7 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
     spec, constants = reading.spec, reading.constants()
     older = older_results(history)
     # An output that no design has is no gap: the run is of another problem, or a name is misspelt.
-    known = {name for row in history.rows for name in row.trial.outputs or ()}
+    known = {name for row in history.rows for name in spec.with_misfits(row.trial.outputs or {})}
     for row in history.rows:
         trial = row.trial
         given = constants | dict(trial.point)
@@ -45,8 +46,9 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
             hint = did_you_mean(lacking[0], known - set(spec.required_outputs)).rstrip("?")
             reading.note(trial.id, f"left out for lack of the output {lacking[0]!r}{hint}")
             continue
-        kept = spec.required_outputs if reading.any_number else trial.outputs
-        outputs = {key: trial.outputs[key] for key in kept if key not in missing}
+        given = spec.with_misfits(trial.outputs) | with_curves(spec, trial)
+        kept = spec.required_outputs if reading.any_number else given
+        outputs = {key: given[key] for key in kept if key not in missing}
         reading.add(trial.id, point, outputs, bounds=(trial.bounds or {}) if is_stopped else None)
         if trial.id in older:
             reading.note(trial.id, _OLDER)

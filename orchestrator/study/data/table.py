@@ -75,16 +75,18 @@ def _wishes(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
     """A run's own CSV writes x/NAME or y/NAME where a name clashes with one of its columns."""
     prefixes = dict.fromkeys(reading.variables, "x/")
     prefixes |= dict.fromkeys((*reading.outputs, *reading.optional), "y/")
+    # A table has a misfit under its derived name, and not the curve.
+    titles = {name: reading.spec.misfits.get(name, name) for name in prefixes}
     for name in block.columns:
-        if name not in prefixes:
-            hint = did_you_mean(name, prefixes)
+        if name not in titles.values():
+            hint = did_you_mean(name, titles.values())
             raise TableError(f"`columns` names {name!r}, which is no variable or output{hint}")
     optional = {*reading.constants(), *reading.optional}
     wishes = [
-        ColumnSpec(name, (block.columns[name],))
-        if name in block.columns
-        else ColumnSpec(name, (prefix + name, name), optional=name in optional)
-        for name, prefix in prefixes.items()
+        ColumnSpec(name, (block.columns[title],))
+        if title in block.columns
+        else ColumnSpec(name, (prefixes[name] + title, title), optional=name in optional)
+        for name, title in titles.items()
     ]
     return [*wishes, ColumnSpec(STATUS, _STATUS_TITLES, optional=True)]
 

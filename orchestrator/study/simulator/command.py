@@ -49,6 +49,7 @@ def build_command(context: Context) -> Simulator:
             f"No argument, template or env uses {', '.join(map(repr, unused))}, so the command "
             "never sees it."
         )
+    warnings += outputs.too_long(reader)
     required, stop = _required(block), _stop_rule(context, reader)
     warnings += _unsettled(stop, reader) if len(steps) > 1 else []
     evaluator = CommandEvaluator(

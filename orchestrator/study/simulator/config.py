@@ -69,11 +69,12 @@ class Context:
     @property
     def wanted(self) -> Wanted:
         """The outputs that the problem needs."""
-        needed = self.spec.required_outputs
+        curves = self.spec.curves
+        needed = [name for name in self.spec.required_outputs if name not in curves]
         objectives = tuple(it.name for it in self.spec.objectives if it.name in needed)
-        displayed = self.spec.displayed_outputs
+        displayed = tuple(name for name in self.spec.displayed_outputs if name in needed)
         others = tuple(name for name in needed if name not in (*objectives, *displayed))
-        return Wanted(objectives, others, displayed)
+        return Wanted(objectives, others, displayed, tuple(curves.values()))
 
     def placed(self) -> Placed:
         """The `files`, then the `templates`. An absolute path may exist on the workers alone."""

@@ -3,11 +3,14 @@
 import pickle
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ctd._names.plugins import PluginError
+from ctd.data.curve import MAX_POINTS
+from ctd.data.curve import Curve as PackedCurve
 from evaluators.files import digest
 from evaluators.outcome import Failure
 from evaluators.pickling import Pickled, pack
@@ -46,7 +49,7 @@ def reader(context: Context, steps: Collection[str]) -> Reader:
         return JsonFile()
     if isinstance(form, str):
         return JsonFile(form)
-    for name in (*wanted.objectives, *wanted.constrained, *wanted.displayed):
+    for name in (*wanted.objectives, *wanted.constrained, *wanted.displayed, *wanted.curves):
         if name not in form:
             role = f"the objective {name!r}"
             if name not in wanted.objectives:
@@ -61,8 +64,13 @@ def _place(name: str, block: OutputBlock, context: Context, steps: Collection[st
     file = _file(block, steps, where)
     selection = Selection(block.match, block.reduce, block.last, block.count)
     if block.against is not None:
-        measured = _measured(block.against, block, home, (*where, "against"))
-        return Misfit(block.x, block.column, measured, _table(block, file))
+        return _misfit(block.against, block, _table(block, file), home, (*where, "against"))
+    if is_curve := name in context.wanted.curves:
+        if block.match or block.reduce:
+            raise Mistake(
+                where, f"rms({name}) needs all its values, so give no `match` or `reduce`"
+            )
+        selection = replace(selection, reduce="all")
     if block.column is not None:
         return TableColumn(block.column, _table(block, file), selection)
     if block.formula is not None:
@@ -70,7 +78,7 @@ def _place(name: str, block: OutputBlock, context: Context, steps: Collection[st
         return TableColumn(formula, _table(block, file), selection)
     if block.pattern is not None:
         return Pattern(block.pattern, file, _section(block), selection, block.pick)
-    chosen = selection if block.selects else None
+    chosen = selection if block.selects or is_curve else None
     if block.reader is not None:
         return PluginPlace(
             _function(block.reader, context, (*where, "reader")), file, chosen, block.pick, home
@@ -147,6 +155,46 @@ def _file(block: OutputBlock, steps: Collection[str], where: Where) -> str:
     return f"{file}:{block.step}" if block.step else file
 
 
+def _misfit(
+    against: MeasuredBlock, block: OutputBlock, table: TableFile, home: Path, where: Where
+) -> Misfit:
+    points = _measured(against, block, home, where)
+    if isinstance(against.error, float):
+        points = tuple((*point, against.error) for point in points)
+    if bad := [point for point in points if point[2:] and point[2] <= 0]:
+        message = f"an error must be above 0, and is {bad[0][2]:g} at x = {bad[0][0]:g}"
+        raise Mistake((*where, "error"), message)
+    errors = tuple(error for point in points for error in point[2:])
+    measured = tuple(point[:2] for point in points)
+    return Misfit(block.x, block.column, measured, table, errors, len(points) <= MAX_POINTS)
+
+
+def measurements(reader: Reader) -> dict[str, dict[str, str]]:
+    """For the journal: each measured curve whose residuals are kept, by its output's name."""
+    found = {}
+    for name, place in reader.places.items() if isinstance(reader, Sources) else ():
+        if isinstance(place, Misfit) and place.keeps_residuals:
+            x, y = zip(*place.measured, strict=True)
+            columns = {"x": x, "y": y, "errors": place.errors or [1.0] * len(x)}
+            found[name] = {key: PackedCurve.of(name, it).text for key, it in columns.items()}
+            found[name] |= {"x_title": _title(place.x), "y_title": _title(place.y)}
+    return found
+
+
+def too_long(reader: Reader) -> list[str]:
+    """A warning for each measured curve that has too many points for a model of its residuals."""
+    return [
+        f"The measured curve of {name!r} has {len(place.measured)} points, so the search sees only "
+        f"its misfit. With at most {MAX_POINTS}, it needs far fewer simulations."
+        for name, place in (reader.places.items() if isinstance(reader, Sources) else ())
+        if isinstance(place, Misfit) and not place.keeps_residuals
+    ]
+
+
+def _title(column: Key) -> str:
+    return f"column {column}" if isinstance(column, int) else str(column)
+
+
 def _measured(measured: MeasuredBlock, block: OutputBlock, home: Path, where: Where) -> Curve:
     """The measured curve. Its columns are named as the solver's, unless it is a bare pair."""
     name = files.find(home, measured.file, where)
@@ -155,7 +203,8 @@ def _measured(measured: MeasuredBlock, block: OutputBlock, home: Path, where: Wh
     try:
         if not (measured.x or measured.column) and _is_bare_pair(path, table, x, y):
             x, y = 1, 2
-        return read_curve(path, table, x, y)
+        errors = [measured.error] if isinstance(measured.error, str) else []
+        return read_curve(path, table, x, y, *errors)
     except OSError as error:
         raise Mistake(where, f"{name} cannot be read: {error.strerror}") from None
     except Failure as failure:

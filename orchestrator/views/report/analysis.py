@@ -5,6 +5,8 @@ from functools import cached_property
 
 import plotly.graph_objects as go
 
+from ctd import Calibration
+from orchestrator.views.calibration import calibration_of
 from orchestrator.views.estimates import predicted
 from orchestrator.views.front import (
     ReportedDesign,
@@ -17,6 +19,7 @@ from orchestrator.views.margins import active
 from orchestrator.views.report import design_figures, front_figures, model_figures, progress_figures
 from orchestrator.views.report.cloud import Cloud
 from orchestrator.views.report.colouring import ByOrder, ByStage, Colouring
+from orchestrator.views.report.curve_figures import curve_figures
 from orchestrator.views.report.findings import findings
 from orchestrator.views.report.limits import (
     Limit,
@@ -65,11 +68,16 @@ class Analysis:
             "log_ei": progress_figures.improvement_figure(board, board.optimizer.kappa),
             "timeline": progress_figures.timeline_figure(board),
         }
+        figures |= curve_figures(board, self.calibration) if self.calibration else {}
         if not isinstance(self.model, str):
             fits, importance = self.model
             figures["importance"] = model_figures.importance_figure(importance)
             figures["fit"] = model_figures.fit_figure(fits) if fits else None
         return {name: figure for name, figure in figures.items() if figure is not None}
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        return calibration_of(self.board, self.front)
 
     @cached_property
     def baseline(self) -> ReportedDesign | None:

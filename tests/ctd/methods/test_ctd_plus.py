@@ -141,9 +141,11 @@ def test_it_reaches_the_corner_where_limits_that_multiply_meet(depth):
     assert found.front()[0].outputs["area"] == pytest.approx(400, rel=0.005)
 
 
-def test_it_decides_without_torch():
+def test_the_initial_design_needs_no_torch_and_prepare_imports_it():
     program = (
-        "import sys; from searching import search; search(budget=9); print('torch' in sys.modules)"
+        "import sys; from searching import search; optimizer = search(budget=2)\n"
+        "print('torch' in sys.modules); optimizer.prepare(); print('gpytorch' in sys.modules)"
     )
     folder = Path(searching.__file__).parent
-    assert subprocess.check_output([sys.executable, "-c", program], cwd=folder).strip() == b"False"
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=folder)
+    assert printed.split() == [b"False", b"True"]

@@ -75,7 +75,7 @@ def test_unknown_events_and_fields_are_ignored(tmp_path):
     ("lines", "words"),
     [
         ([], "not a run folder"),
-        ([LINES[0].replace('"format":1', '"format":4')], "format 4.*Upgrade"),
+        ([LINES[0].replace('"format":1', '"format":5')], "format 5.*Upgrade"),
         ([LINES[0], '{"event":"result","time":0,"id":99}\n'], "line 2"),
     ],
 )
