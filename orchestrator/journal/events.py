@@ -221,12 +221,18 @@ class Reread(Amendment):
     reading: Mapping[str, str] | None = None
 
     @classmethod
-    def of(cls, trials: Iterable[Trial], reading: Mapping[str, str] | None = None) -> "Reread":
-        """The event that gives designs these trials' outputs."""
+    def of(
+        cls,
+        trials: Iterable[Trial],
+        reading: Mapping[str, str] | None = None,
+        warnings: Mapping[int, Sequence[str]] | None = None,
+    ) -> "Reread":
+        """The event that gives designs these trials' outputs, and by id the doubts about them."""
         results = [
             {"id": it.id, "outputs": it.outputs}
             | ({} if it.status == "ok" else {"status": it.status, "bounds": it.bounds})
             | ({"curves": packed(it.curves)} if it.curves else {})
+            | ({"warnings": warnings[it.id]} if warnings and warnings.get(it.id) else {})
             for it in trials
         ]
         return cls(results=results, reading=reading)

@@ -210,12 +210,10 @@ class Ledger:
             if result := results.get(row.trial.id):
                 status, bounds = result.get("status", "ok"), result.get("bounds")
                 trial = replace(row.trial, status=status, outputs=result["outputs"], bounds=bounds)
-                blamed, curves = (
-                    trial.blamed and status == "stopped",
-                    unpacked(result.get("curves")),
-                )
-                trial = replace(trial, blamed=blamed, curves=curves)
-                self.rows[at] = replace(row, trial=trial, error=None, cause=None)
+                blamed = trial.blamed and status == "stopped"
+                trial = replace(trial, blamed=blamed, curves=unpacked(result.get("curves")))
+                doubts = tuple(result.get("warnings", ()))
+                self.rows[at] = replace(row, trial=trial, error=None, cause=None, warnings=doubts)
         if event.reading is not None:
             self.versions.reread(list(results), event.reading)
         self.memory, self.notes = None, ()  # they were drawn from other numbers

@@ -17,7 +17,7 @@ from evaluators.command import CommandEvaluator
 from evaluators.files import file_digest
 from evaluators.outcome import Failure
 from evaluators.readers import JsonFile, Sources
-from evaluators.readers.places import Locate, is_stream
+from evaluators.readers.places import Locate, examined, is_stream
 from orchestrator.errors import Refused
 from orchestrator.journal import History, Row, events, read_history
 from orchestrator.journal.file import plain
@@ -36,6 +36,7 @@ class Rereading:
     problems: dict[int, str] = field(default_factory=dict)
     still_failed: list[int] = field(default_factory=list)
     absent: dict[str, dict[int, str]] = field(default_factory=dict)  # by output: why, by design
+    warnings: dict[int, list[str]] = field(default_factory=dict)
 
     @property
     def after(self) -> dict[int, dict[str, Any]]:
@@ -61,7 +62,7 @@ def reread(study: Study, folder: Path) -> Rereading:
         done = _read_all(history, study, evaluator, present, folder)
         if done.trials:
             reading = {part: it for part, it in present.items() if is_about_reading(part)}
-            recorder.write(events.Reread.of(done.trials, reading))
+            recorder.write(events.Reread.of(done.trials, reading, done.warnings))
     return done
 
 
@@ -76,6 +77,7 @@ def _read_all(
         made_by = history.versions[number]
         unchanged = {part for part, digest in present.items() if made_by.get(part) == digest}
         inputs = {*made_by.values(), *evaluator.config.digests.values(), *copied}
+        warnings = [it for it in row.warnings if _is_about_any(it, unchanged)]
         try:
             with tempfile.TemporaryDirectory() as scratch:
                 kept = KeptFiles(folder / logs if logs else None, Path(scratch), steps, inputs)
@@ -83,10 +85,10 @@ def _read_all(
                     trial, absent = _read_stopped(row.trial, kept, evaluator, unchanged, scratch)
                 else:
                     old = with_curves(study.spec, row.trial)
-                    outputs, absent = _read(old, kept, evaluator, unchanged)
+                    outputs, absent = _read(old, kept, evaluator, unchanged, warnings)
                     trial = _completed(row.trial, outputs, study, running)
             done.trials.append(trial)
-            done.before[number] = row.trial.outputs
+            done.before[number], done.warnings[number] = row.trial.outputs, warnings
             for name, reason in absent.items():
                 done.absent.setdefault(name, {})[number] = reason
         except (Failure, NotKept, OSError) as error:
@@ -101,17 +103,32 @@ def _may_have_outputs(row: Row) -> bool:
     return bool(row.attempts) and (row.trial.outputs is not None or row.cause == "output")
 
 
+def _is_about_any(warning: str, parts: set[str]) -> bool:
+    names = (part.removeprefix("output ") for part in parts)
+    return warning.startswith(tuple(f"For output {name!r}," for name in names))
+
+
 def _read(
-    old: Mapping[str, Any], kept: KeptFiles, evaluator: CommandEvaluator, unchanged: set[str]
+    old: Mapping[str, Any],
+    kept: KeptFiles,
+    evaluator: CommandEvaluator,
+    unchanged: set[str],
+    warnings: list[str],
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """The outputs, and why each is absent that no objective or constraint needs."""
+    """The outputs, and why each is absent that no objective or constraint needs.
+
+    The doubts about those that are read in a new way are added to `warnings`.
+    """
     reader, wanted = evaluator.outputs, evaluator.config.wanted
     if not isinstance(reader, Sources):
         return reader.read(kept.locator(reader), wanted), {}
     found, absent = {}, {}
     for name, place in reader.places.items():
         try:
-            found[name] = place.find(kept.locator(place))
+            finding = examined(place, kept.locator(place))
+            found[name] = finding.value
+            if f"output {name}" not in unchanged or name not in old:
+                warnings += [f"For output {name!r}, {text}" for text in finding.warnings]
         except (Failure, NotKept) as error:
             if f"output {name}" in unchanged and name in old:
                 found[name] = list(old[name]) if isinstance(old[name], Curve) else old[name]

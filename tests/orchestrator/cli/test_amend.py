@@ -148,7 +148,7 @@ class TestForget:
         shutil.copy(old, project.out)
         assert project.ctd("forget", "--id", 4).exit_code == 0
         mark = json.loads(project.journal.splitlines()[-2])
-        assert (mark["event"], mark["format"]) == ("start", 3)
+        assert (mark["event"], mark["format"]) == ("start", 4)
         assert project.history.sessions == read_history(old.parent).sessions
 
 

@@ -218,3 +218,17 @@ def test_every_design_with_a_readers_warning_is_listed_and_those_on_the_front_ma
     assert words in write_report(board, project.out, None).read_text()
     project.ctd("forget", "--id", "1-3")
     assert json.loads(project.ctd("status", "--json").stdout)["doubts"] == []
+
+
+def test_a_readers_warning_comes_and_goes_as_the_outputs_are_read_again(tmp_path):
+    project = Project(tmp_path)
+    project.run()
+
+    def doubted():
+        project.ctd("reread")
+        return [it["ids"] for it in json.loads(project.ctd("status", "--json").stdout)["doubts"]]
+
+    project.edit(r"'MASS (\S+)'", r"'MASS (\d\.\d)'")
+    assert doubted() == doubted() == [[1, 2, 3]]
+    project.edit(r"'MASS (\d\.\d)'", r"'MASS (\S+)'")
+    assert doubted() == []
