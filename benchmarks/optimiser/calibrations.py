@@ -61,6 +61,10 @@ def diode(decades: float, ideality: float, series: float, shunt: float) -> Array
     return np.log10(thermal / series * wrightomega(drive).real + volts / shunt)
 
 
+def junction(decades: float, ideality: float, series: float, shunt: float) -> Array:
+    return 10 ** diode(decades, ideality, series, shunt)
+
+
 def dose(absorption: float, removal: float, outward: float, inward: float, volume: float) -> Array:
     def slopes(gut: float, blood: float, tissue: float) -> list[float]:
         moved = outward * blood - inward * tissue
@@ -108,6 +112,7 @@ BOUNDS = {
     cell: [(0.01, 0.1), (0.005, 0.05), (5, 60), (0.005, 0.05), (100, 900), (2000, 9000)],
     predator: [(0.6, 1.4), (0.3, 0.8), (0.6, 1.4), (0.2, 0.6)],
     diode: [(-14, -8), (1, 2), (0.5, 20), (1e4, 1e6)],
+    junction: [(-14, -8), (1, 2), (0.5, 20), (1e4, 1e6)],
     dose: [(0.3, 3), (0.05, 0.5), (0.05, 1), (0.05, 1), (5, 40)],
     tracer: [(0.4, 2), (0.05, 1), (0, 0.1), (0.5, 2)],
     reactor: [(0.2, 3), (0.05, 1), (0, 0.5), (0.5, 2)],
@@ -118,7 +123,7 @@ BOUNDS = {
 }
 MODELS = {model.__name__: model for model in BOUNDS}
 OPEN = ("hardening", "epidemic", "modes", "cell", "predator")
-OTHERS = ("diode", "dose", "tracer", "reactor", "creep")
+OTHERS = ("diode", "junction", "dose", "tracer", "reactor", "creep")
 SEVERAL_MINIMA = ("ringing", "peaks", "folded")
 
 
@@ -129,9 +134,10 @@ class Calibration:
     high: Array
     measured: Array
     truth: Array
+    errors: Array | float = 1.0
 
     def residuals(self, design: Array) -> Array:
-        return self.model(*design) - self.measured
+        return (self.model(*design) - self.measured) / self.errors
 
     def least_misfit(self) -> float:
         bounds, scale = (self.low, self.high), self.high - self.low
@@ -144,5 +150,8 @@ def calibration(name: str, seed: int) -> Calibration:
     model, rng = MODELS[name], np.random.default_rng([zlib.crc32(name.encode()), seed])
     low, high = np.array(BOUNDS[model], float).T
     clean = model(*(truth := low + (high - low) * rng.uniform(0.1, 0.9, len(low))))
+    if model is junction:  # a current over many decades is measured to a share of itself
+        errors = 3 * NOISE * clean
+        return Calibration(model, low, high, rng.normal(clean, errors), truth, errors)
     measured = clean + NOISE * np.ptp(clean) * rng.normal(size=len(clean))
     return Calibration(model, low, high, measured, truth)

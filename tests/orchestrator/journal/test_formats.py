@@ -3,6 +3,7 @@
 `format-1-calculix/` is from release 0.1.0, whose long densities CalculiX misread or refused.
 `format-2/` had batch jobs, a wait for a licence, and each way of changing a run.
 `format-3/` had a baseline, and stopped, cancelled and accepted results.
+`format-4/` had curves, an imported row with a blank, and a stop that no limit explained.
 """
 
 import json
@@ -80,6 +81,18 @@ def test_format_3_reads_as_it_was_written_and_resumes(tmp_path):
     assert not older_results(before)
     after = run_in_process(load_study(folder, budget=7), folder)
     assert len(after.rows) == 7 and after.rows[:5] == before.rows
+
+
+def test_format_4_reads_as_it_was_written_and_resumes(tmp_path):
+    folder = shutil.copytree(HERE / "format-4", tmp_path / "run")
+    before = read_history(folder)
+    assert sorted(it.status for it in before.trials) == ["ok", "ok", "ok", "partial", "stopped"]
+    for trial in (it for it in before.trials if it.status == "ok"):
+        line = [1 + 1.5 * trial.point["x"] * t for t in range(3)]
+        expected = [10 * (y - measured) for y, measured in zip(line, (1, 2.1, 2.9), strict=True)]
+        assert list(trial.curves["fit"]) == pytest.approx(expected, abs=1e-9)
+    after = run_in_process(load_study(folder, budget=5), folder)
+    assert len(after.rows) == 6 and after.rows[:5] == before.rows
 
 
 class TestReleasedDeck:

@@ -1,0 +1,1 @@
+printf 't,y\n0,1\n2,%s\n' $1 > line.csv
