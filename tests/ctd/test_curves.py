@@ -144,6 +144,37 @@ def test_several_curves_may_be_objectives_or_stand_in_one_formula_or_a_limit():
     assert 1.95 < drive(limited, gap, 24).front()[0].point["a"] < 2.06
 
 
+@pytest.mark.parametrize("weight", [0.1, 1, 10])
+def test_the_error_of_a_fit_to_several_curves_is_the_scatter_of_that_fit(weight):
+    def measure(rng):
+        scatter = (rng.normal(size=size) for size in (2000, 500))
+        return [1 + sd * it / it.std() for sd, it in zip((0.01, 0.1), scatter, strict=True)]
+
+    def fit(force, angle):
+        k = np.linspace(0.98, 1.02, 4001)
+        misfits = [np.hypot(k - it.mean(), it.std()) for it in (force, angle)]
+        return k[np.argmin(misfits[0] + weight * misfits[1])]
+
+    rng = np.random.default_rng(0)
+    force, angle = (it - it.mean() + 1 for it in measure(rng))
+    derived = {"misfit": f"rms(force) + {weight} * rms(angle)"}
+    optimizer = Optimizer({"k": (0, 2)}, {"misfit": "min"}, derived=derived, budget=10)
+    drive(optimizer, lambda k: {"force": k - force, "angle": k - angle}, 10)
+    scatter = np.std([fit(*measure(rng)) for _ in range(500)])
+    assert optimizer.calibration().errors["k"] == pytest.approx(scatter, rel=0.15)
+
+
+def test_a_compromise_between_two_curves_is_as_unsure_as_its_share_of_each():
+    scatter = np.resize([1.0, -1.0], 100)
+    derived = {"f": "rms(force)", "a": "rms(angle)"}
+    optimizer = Optimizer({"k": (0, 2)}, {"f": "min", "a": "min"}, derived=derived, budget=14)
+    for k in (0.5, 0.9, 1, 1.01, 1.02, 1.1, 1.5):
+        optimizer.add({"k": k}, {"force": k - 1 + scatter / 10, "angle": k - 1.02 + scatter})
+    found = optimizer.calibration(4)
+    assert found.values == {"k": 1.01}
+    assert found.errors["k"] == pytest.approx(np.hypot(0.01, 0.1) / 2, rel=0.1)
+
+
 def test_earlier_results_that_have_only_the_misfit_count():
     optimizer = explored(lambda **it: {"misfit": np.mean(gap(**it)["gap"] ** 2) ** 0.5}, BOX, 20)
     assert len(optimizer.front()) == 1 and optimizer.calibration() is None
