@@ -13,10 +13,17 @@ from ledger import Ledger, Record, header, optimizer_for, outcome, row
 from scipy.stats import wilcoxon
 from suites import Published, published
 
+from ctd import Optimizer, Trial
+
 SEED = 8000
 EARLIER, BUDGET, MISSING = 30, 15, 1 / 3
 RESULTS, DECISIONS = 120, 12
 LEDGER = Ledger("gaps")
+
+
+def _finish(optimizer: Optimizer, trial: Trial, outputs: dict[str, float]) -> None:
+    is_sound = np.isfinite(list(outputs.values())).all()
+    optimizer.tell(trial, outputs) if is_sound else optimizer.fail(trial)
 
 
 def cost() -> None:
@@ -43,7 +50,7 @@ def cost() -> None:
                 start = time.process_time()
                 trial = optimizer.ask()
                 seconds[at] += (time.process_time() - start) / DECISIONS
-                optimizer.tell(trial, problem.outputs(trial.point))
+                _finish(optimizer, trial, problem.outputs(trial.point))
         row(name, *seconds.tolist(), seconds[1] / seconds[0])
 
 
@@ -59,9 +66,7 @@ def with_table(source: Published, keep: bool) -> Record:
             optimizer.add(design, kept, partial=not is_whole)
     for _ in range(BUDGET):
         trial = optimizer.ask()
-        outputs = problem.outputs(trial.point)
-        is_sound = np.isfinite(list(outputs.values())).all()
-        optimizer.tell(trial, outputs) if is_sound else optimizer.fail(trial)
+        _finish(optimizer, trial, problem.outputs(trial.point))
     whole = [list(it.point.values()) for it in optimizer.trials if it.status == "ok"]
     return {"front": outcome(problem, np.array(whole))["front"]}
 

@@ -143,5 +143,5 @@ class GaussianProcess:
 # quick.
 DEFAULT = GaussianProcess(
     priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True,
-    refit_growth=0.05, restart_growth=0.6, warm_steps=8, cold_steps=30,
+    refit_growth=0.05, restart_growth=1.0, warm_steps=8, cold_steps=30,
 )  # fmt: skip
