@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ctd.data.pareto import nondominated
+from ctd.data.partial import Part
 from ctd.data.penalised import penalised
 from ctd.data.trial import Trial
 from ctd.problem.spec import Spec
@@ -50,11 +51,17 @@ def find_baseline(spec: Spec, design: Mapping[str, Any], trials: Sequence[Trial]
 
     One whose result is a penalty is given as failed, so that nothing is compared with it.
     """
+
+    def would_end_alike(trial: Trial) -> bool:
+        is_stopped = trial.status == "stopped"
+        meets_stop = Part.of(trial, spec).meets_stop if is_stopped else None
+        return trial.blamed if meets_stop is None else meets_stop
+
     found = [
         trial
         for trial in trials
         if trial.status != "forgotten" and spec.space.canonical(trial.point) == design
-        if trial.status in ("ok", "pending") or trial.blamed or trial.stage == "baseline"
+        if trial.status in ("ok", "pending") or trial.stage == "baseline" or would_end_alike(trial)
     ]
     if no_results := penalised(spec, trials) if found else ():
         found = [replace(it, status="failed") if it.id in no_results else it for it in found]

@@ -61,6 +61,7 @@ class Predictor:
             raise ValueError(f"the model needs {LEAST_RESULTS} results, and has {count}")
         self._spec, self._data, self.noisy = spec, data, data.noisy
         self._succeeded = [it.trial for it in entries if it.trial.status == "ok"]
+        self._stopped = {it.trial.id for it in entries if it.trial.status == "stopped"}
         by_id = {it.trial.id: it for it in entries}
         self._trials, self._x = [by_id[number].trial for number in data.ids], data.x
         self._modelled = _modelled(spec, self._trials)
@@ -104,7 +105,22 @@ class Predictor:
         found += self._coverage.doubts(point)
         if self._crashes and self._crashes.mean(point[None])[0, 0] > 0:
             found.append("The designs near this one failed or were stopped, so the model guesses.")
+        elif unfinished := self._unfinished_near(point):
+            found.append(
+                f"The nearest design was stopped before {', '.join(unfinished)} had a final "
+                "value, so the model guesses, and may miss by far more than its deviation."
+            )
         return found
+
+    def _unfinished_near(self, point: Array) -> list[str]:
+        """The outputs that the nearest result has no final value of, if it was stopped."""
+        results = self._observations
+        at = int(((results.x - point) ** 2).sum(1).argmin())
+        if at >= results.partial or self._sample.partial.ids[at] not in self._stopped:
+            return []
+        is_bound = False if results.sides is None else results.sides[at] != 0
+        lacking = zip(self._modelled, np.isnan(results.y[at]) | is_bound, strict=False)
+        return [name for name, is_lacking in lacking if is_lacking]
 
     def general_doubts(self) -> list[str]:
         """The reasons not to trust the model that hold for every design."""

@@ -103,7 +103,8 @@ class Study:
             # A scheduler's nodes may have programs that this machine lacks.
             context = Context(block.evaluator, self._home, spec, self._example, verify and not jobs)
             self._simulator = simulator = build_simulator(context, problem)
-            self._rows, notes = read_results(block.data, self._home, spec, self.previous)
+            evaluator = plain(self._recorded_evaluator())
+            self._rows, notes = read_results(block.data, self._home, spec, self.previous, evaluator)
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
         self.retries, self.resources = block.evaluator.retries, block.evaluator.resources
@@ -192,11 +193,9 @@ class Study:
 
     def record(self) -> dict[str, Any]:
         """Plain JSON data for the journal, without passwords and environment values."""
-        block, simulator = self.block.evaluator, self._simulator
-        evaluator = block.recorded() | simulator.description
-        evaluator |= {"digests": simulator.digests, "widths": self.widths}
+        block = self.block.evaluator
         worked_out = {
-            "evaluator": evaluator | {"scheduler": scheduler.recorded_form(self.scheduler)},
+            "evaluator": self._recorded_evaluator(),
             "reference_point": self.reference_point,
             "problem": block.problem and block.problem.model_dump(),
         }
@@ -205,6 +204,12 @@ class Study:
     def as_recorded(self) -> StudyRecord:
         """The study as the journal will give it back."""
         return StudyRecord.model_validate(self.record())
+
+    def _recorded_evaluator(self) -> dict[str, Any]:
+        simulator = self._simulator
+        worked_out = {"digests": simulator.digests, "widths": simulator.widths}
+        queue = {"scheduler": scheduler.recorded_form(self.scheduler)}
+        return self.block.evaluator.recorded() | simulator.description | worked_out | queue
 
     def _completed(self, block: StudyBlock) -> StudyBlock:
         """The block with the defaults that depend on its file, its folder or its other keys."""

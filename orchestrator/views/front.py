@@ -178,7 +178,8 @@ def baseline_words(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[s
     name, status = f"The baseline (design {baseline.id})", baseline.row.trial.status
     if status != "ok":
         what = "gave a penalty value" if baseline.id in board.penalised else _ENDS[status]
-        return [f"{name} {what}, so there are no gains to show."]
+        again = f"After `ctd forget DIR --id {baseline.id}`, a resume simulates it again."
+        return [f"{name} {what}, so there are no gains to show.", again]
     values = ", ".join(f"{it} = {show(baseline.outputs.get(it))}" for it in board.objective_names)
     words = [f"{name} has {values}."]
     if broken := Constraints(board).broken(baseline.point, baseline.outputs):

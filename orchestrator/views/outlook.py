@@ -44,6 +44,8 @@ def outlook(board: Scoreboard) -> Outlook:
     ]
     if _space_is_exhausted(board):
         return Outlook("unlikely", "every possible design has been evaluated")
+    if (aim := board.history.record.stop.when) and _is_met(aim, board):
+        return Outlook("unlikely", f"the run ends at once while a design meets `when: {aim}`")
     if not board.counted()[0]:
         return Outlook("unknown", "no design has reached the front yet")
     if len(searched) < _FEWEST_SEARCH_STEPS:
@@ -70,6 +72,12 @@ def recent_gain(board: Scoreboard, steps: int) -> float:
     """Return the share of what the front has reached that came after the first `steps` rows."""
     earlier = len(board.counted(steps)[0])
     return progress.recent_gain(board.counted()[1], earlier, board.spec.thresholds)
+
+
+def _is_met(aim: str, board: Scoreboard) -> bool:
+    holds, space = board.spec.early_condition(aim, ()), board.spec.space
+    trials = (board.rows[at].trial for at in board.counted()[0])
+    return any(holds(space.canonical(it.point), it.outputs or {}) for it in trials)
 
 
 def _space_is_exhausted(board: Scoreboard) -> bool:

@@ -168,6 +168,21 @@ def test_a_fit_stays_with_its_output_when_the_problem_is_listed_in_another_order
     assert len(fits) == 4 and fits == others
 
 
+def test_a_prediction_beside_a_stopped_design_is_doubted():
+    optimizer = stopping(Optimizer(SQUARE, BOTH, constraints=["peak <= 900"], method="sobol"), 16)
+    for trial in optimizer.trials:
+        is_doubted = any("was stopped before" in it for it in optimizer.doubts(trial.point))
+        assert is_doubted == (trial.status == "stopped")
+
+
+@pytest.mark.parametrize(("limit", "stage"), [(900, "initial"), (1500, "baseline")])
+def test_a_baseline_that_earlier_data_stopped_runs_only_if_it_would_now_finish(limit, stage):
+    today, keys = {"x": 0.5, "y": 0.9}, {"constraints": [f"peak <= {limit}"]}
+    optimizer = Optimizer(SQUARE, BOTH, baseline=today, stop_if=f"peak > {limit}", **keys)
+    optimizer.add(today, {"peak": 901}, partial=True, bounds={"peak": "lower"})
+    assert optimizer.ask().stage == stage
+
+
 def test_a_penalty_is_off_the_front_and_is_no_baseline():
     optimizer = Optimizer({"x": (0, 1)}, BOTH, baseline={"x": 0})
     penalty = optimizer.add({"x": 0}, {"f1": 0, "f2": 1e30})

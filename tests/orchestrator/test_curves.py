@@ -16,6 +16,7 @@ from orchestrator.journal import read_history
 from orchestrator.runtime.rereading import reread
 from orchestrator.study import Study
 from orchestrator.study.check import evaluate
+from orchestrator.views.outlook import outlook
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
 
@@ -93,6 +94,26 @@ def test_an_error_that_cannot_divide_is_refused(tmp_path, error, message):
         against(tmp_path, error)
 
 
+def test_a_run_is_data_only_for_the_measurement_that_its_misfits_are_against(tmp_path):
+    run = tmp_path / "run"
+    run_in_process(against(tmp_path, budget=2), run)
+    assert against(tmp_path, data=run).warnings == []
+    with pytest.raises(StudyError, match="a misfit to another measurement"):
+        against(tmp_path, 0.5, data=run)
+    reread(against(tmp_path, 0.5), run)
+    assert len(against(tmp_path, 0.5, data=run).imported_rows()) == 2
+    with pytest.raises(StudyError, match="a misfit to another measurement"):
+        against(tmp_path, data=run)
+
+
+def test_a_run_of_another_evaluator_is_data_with_a_warning(tmp_path):
+    keys = KEYS | {"derived": {"fit": "rms(gap)"}, "budget": 1}
+    run_in_process(Study(evaluator=listing, **keys), tmp_path)
+    assert Study(evaluator=listing, data=tmp_path, **keys).warnings == []
+    (warning,) = Study(evaluator=faulty, data=tmp_path, **keys).warnings
+    assert "an evaluator that differs from this study's" in warning
+
+
 def listing(point):
     return {"gap": np.array([point["a"], point["b"], 1.0])}
 
@@ -141,6 +162,7 @@ def test_a_run_stops_once_a_feasible_result_meets_its_aim(tmp_path):
     history = run_in_process(against(tmp_path, **keys))
     assert [it.outputs["fit"] < 1.5 for it in history.trials].index(True) == len(history.rows) - 1
     assert "meets `fit < 1.5`" in history.session.reason
+    assert outlook(Scoreboard(history)).answer == "unlikely"
     keys = {"stop": {"when": "fit < 1e9"}, "constraints": ["fit <= 0"], "method": "sobol"}
     assert len(run_in_process(against(tmp_path, **keys)).rows) == 9
     with pytest.raises(StudyError, match=r"'fitt' is no variable.*did you mean 'fit'"):

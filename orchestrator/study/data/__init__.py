@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from evaluators import Value
 from evaluators.readers.tables.formulas import unescape
@@ -23,13 +23,20 @@ __all__ = ["ImportedRow", "read_designs", "read_results", "read_samples"]
 
 
 def read_results(
-    blocks: Iterable[TableBlock], home: Path, spec: "Spec", previous: Mapping[str, Value]
+    blocks: Iterable[TableBlock],
+    home: Path,
+    spec: "Spec",
+    previous: Mapping[str, Value],
+    evaluator: Mapping[str, Any],
 ) -> tuple[list[ImportedRow], list[str]]:
-    """The rows of the study's `data`, and warnings about those not taken at face value."""
+    """The rows of the study's `data`, and warnings about those not taken at face value.
+
+    `evaluator` is the study's, as its record holds it.
+    """
     rows, warnings = [], []
     for at, block in enumerate(blocks):
         reading = Reading(spec, defaults=previous)
-        _read(block, home, reading, ("data", at))
+        _read(block, home, reading, ("data", at), evaluator)
         rows += reading.rows
         warnings += reading.warnings()
     return rows, warnings
@@ -53,7 +60,13 @@ def read_designs(
     return reading.rows
 
 
-def _read(block: TableBlock, home: Path, reading: Reading, where: Where) -> None:
+def _read(
+    block: TableBlock,
+    home: Path,
+    reading: Reading,
+    where: Where,
+    evaluator: Mapping[str, Any] | None = None,
+) -> None:
     grids: Iterable[Grid]
     try:
         if hasattr(block.file, "itertuples"):
@@ -64,7 +77,7 @@ def _read(block: TableBlock, home: Path, reading: Reading, where: Where) -> None
             name = files.find(home, str(block.file), where)
             path = files.resolved(home, name)
             if path.is_dir() or path.name == "journal.jsonl":
-                return read_run(path if path.is_dir() else path.parent, name, reading)
+                return read_run(path if path.is_dir() else path.parent, name, reading, evaluator)
             grids = map(_unescaped, read_grids(path, name, block.encoding, block.sheet))
         read_table(grids, block, reading)
     except TableError as error:

@@ -1,19 +1,25 @@
 """Another run's results, read from its journal, which is exact and complete."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ctd.data.store import with_curves
 from evaluators.readers.tables.grid import TableError
 from orchestrator.errors import JournalError
 from orchestrator.study.data.rows import Reading
 from orchestrator.study.errors import did_you_mean
+from orchestrator.wording import listed
 
 _OLDER = "made by an older version of that run's evaluator, so the numbers may not be comparable"
 
 
-def read_run(folder: Path, name: str, reading: Reading) -> None:
+def read_run(
+    folder: Path, name: str, reading: Reading, evaluator: Mapping[str, Any] | None
+) -> None:
+    """Add the run's results. With the study's recorded `evaluator`, they are compared with it."""
     from orchestrator.journal import read_history
-    from orchestrator.journal.versions import older_results
+    from orchestrator.journal.versions import differences, older_results, version_of
 
     try:
         history = read_history(folder)
@@ -22,6 +28,13 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
     reading.name, reading.unit = name, "design"
     spec, constants = reading.spec, reading.constants()
     older = older_results(history)
+    ours = version_of({"evaluator": evaluator}) if evaluator else history.evaluator
+    unlike = differences(history.evaluator, ours)
+    # What that run's version would be, had it had today's measurements.
+    theirs = history.record.json["evaluator"]
+    digests = evaluator["digests"] if evaluator else {}
+    measured = {part: it for part, it in digests.items() if part.startswith("measured ")}
+    alike = version_of({"evaluator": theirs | {"digests": theirs["digests"] | measured}})
     # An output that no design has is no gap: the run is of another problem, or a name is misspelt.
     known = {name for row in history.rows for name in spec.with_misfits(row.trial.outputs or {})}
     for row in history.rows:
@@ -49,7 +62,18 @@ def read_run(folder: Path, name: str, reading: Reading) -> None:
         given = spec.with_misfits(trial.outputs) | with_curves(spec, trial)
         kept = spec.required_outputs if reading.any_number else given
         outputs = {key: given[key] for key in kept if key not in missing}
+        made = history.versions.get(trial.id, history.evaluator)
+        for key in (part.removeprefix("measured ") for part in measured):
+            part = f"output {key}"
+            if part in made and made[part] not in (ours[part], alike.get(part)) and key in outputs:
+                del outputs[key]
+                reading.note(trial.id, f"left out {key}, which is a misfit to another measurement")
+        if not is_stopped and reading.outputs and outputs.keys().isdisjoint(reading.outputs):
+            continue
         reading.add(trial.id, point, outputs, bounds=(trial.bounds or {}) if is_stopped else None)
         if trial.id in older:
             reading.note(trial.id, _OLDER)
+        elif unlike:
+            other = f"made by an evaluator that differs from this study's in {listed(unlike)}"
+            reading.note(trial.id, f"{other}, so check that the numbers are comparable")
     reading.finish()

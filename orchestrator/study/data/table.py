@@ -35,7 +35,8 @@ class _LeftOut(Exception):
 
 def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> None:
     wishes = _wishes(block, reading)
-    name = "the data frame" if hasattr(block.file, "itertuples") else str(block.file)
+    is_frame = hasattr(block.file, "itertuples")
+    name = "the data frame" if is_frame else str(block.file)
     header = find_header(grids, wishes, name)
     reading.name = name = header.grid.name
     separator = header.grid.separator
@@ -49,6 +50,7 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
     width = _needed_width(header, lines, mark)
     for line, row in lines:
         named = {key: row[at] if at < len(row) else "" for key, at in columns.items()}
+        named |= _frame_blanks(named, reading) if is_frame else {}
         try:
             if reading.outputs and folded(str(named.get(STATUS, ""))) == "forgotten":
                 raise _LeftOut("it was forgotten")
@@ -157,6 +159,13 @@ def _check_length(row: list[Cell], header: Header, width: int) -> None:
         comma = is_long and header.grid.separator == ","
         hint = "; in this file, a number with a comma needs quotes" if comma else ""
         raise ValueError(f"the row has {len(row)} cells, and the header {titled}{hint}")
+
+
+def _frame_blanks(named: dict[str, Cell], reading: Reading) -> dict[str, Cell]:
+    """A frame holds a blank as NaN or NA, so that marks a failure only if no output is left."""
+    given = [key for key in reading.outputs if str(named.get(key, "")).strip()]
+    blank = [key for key in given if str(named[key]) in ("nan", "<NA>")]
+    return dict.fromkeys(blank, "") if len(blank) < len(given) else {}
 
 
 def _failure(named: dict[str, Cell], reading: Reading) -> str | None:

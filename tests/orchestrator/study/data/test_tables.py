@@ -172,6 +172,16 @@ def test_a_data_frame_is_a_table_too():
     assert rows(Study(**KEYS, data=pd.DataFrame(CELLS[1:], columns=CELLS[0]))) == ROWS
 
 
+@pytest.mark.parametrize("kind", ["float64", "Float64", object])
+def test_a_blank_in_a_data_frame_is_a_gap_and_a_row_of_them_a_failure(kind):
+    keys = {"variables": {"x": (0, 1)}, "objectives": {"a": "min", "b": "min"}, "evaluator": dict}
+    nan = float("nan")
+    frame = pd.DataFrame({"x": [0.1, 0.2, 0.3], "a": [1, 2, nan], "b": [1, nan, nan]}, dtype=kind)
+    found = Study(**keys, data=frame).imported_rows()
+    assert [it.status for it in found] == ["ok", "partial", "failed"]
+    assert found[1].outputs == {"a": 2}
+
+
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 CHOICES = ["=1+1", "'=x", " a ", "a", "-", 'say "x"; y,z', "two\nlines", "# 1", "failed", "1.10"]
 
