@@ -21,6 +21,7 @@ from evaluators.readers import (
     TableColumn,
 )
 from evaluators.readers.encoding import SAMPLE, Decoder
+from evaluators.readers.numbering import Numbering, numbering_of
 from evaluators.readers.places import examined, is_stream, located
 from evaluators.readers.text import GZIP
 from evaluators.readers.values import MAX_EXTRAS, finite_output
@@ -126,7 +127,7 @@ class Watch:
         paths = self._paths(place)
         if isinstance(place, Pattern | TableColumn) and is_text(paths[-1]):
             if name not in self._tails or not self._tails[name].continues(paths):
-                self._tails[name] = _Tail(place, self.enough)
+                self._tails[name] = _Tail(place, numbering_of(paths[0]), self.enough)
             return self._tails[name].value(paths, running)
         # Nothing tells a half-written file of another kind from a whole one, but that it rests.
         if running and was != stamp and not (isinstance(place, JsonKey) and is_text(paths[-1])):
@@ -161,8 +162,10 @@ class Watch:
 class _Tail:
     """Feeds a place what has been added to its files, which follow one another."""
 
-    def __init__(self, place: Pattern | TableColumn, enough: threading.Event) -> None:
-        self._scan, self._enough = place.scan(place.file), enough
+    def __init__(
+        self, place: Pattern | TableColumn, numbering: Numbering, enough: threading.Event
+    ) -> None:
+        self._scan, self._enough = place.scan(place.file, numbering), enough
         self._encoding = place.table.encoding if isinstance(place, TableColumn) else None
         self._paths: list[Path] = []
         self._decoder: Decoder | None = None

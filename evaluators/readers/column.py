@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from evaluators.outcome import Failure
 from evaluators.readers.formats import binary_hint, format_of
 from evaluators.readers.formula import RowFormula
+from evaluators.readers.numbering import WHOLE, Numbering, numbering_of
 from evaluators.readers.places import ExaminedPlace, Finding, Locate, Pick, located
 from evaluators.readers.scan import Scan
 from evaluators.readers.section import Section
@@ -34,9 +35,16 @@ class TableFile:
     decimal: str | None = None
     pick: Pick | None = None
 
-    def scan(self, where: str, keys: Sequence[Key], new_sink: Callable[[str], Sink]) -> Scan:
+    def scan(
+        self,
+        where: str,
+        keys: Sequence[Key],
+        new_sink: Callable[[str], Sink],
+        numbering: Numbering = WHOLE,
+    ) -> Scan:
         """A reading of the columns `keys` that is yet to be fed the file's text."""
-        return Scan(self.section, where, partial(self._collector, where, keys, new_sink))
+        new_table = partial(self._collector, where, keys, new_sink, numbering)
+        return Scan(self.section, where, new_table, numbering.first)
 
     def read(self, locate: Locate, keys: Sequence[Key], new_sink: Callable[[str], Sink]) -> Finding:
         """What a sink makes of the columns `keys`. Raises `Failure`."""
@@ -47,7 +55,8 @@ class TableFile:
             is_workbook = file.read(len(WORKBOOK)) == WORKBOOK
         if not is_workbook:
             with binary_hint(path, where):
-                return self.scan(where, keys, new_sink).read(pieces(path, self.encoding))
+                scan = self.scan(where, keys, new_sink, numbering_of(path))
+                return scan.read(pieces(path, self.encoding))
         try:
             sheets = [grid for grid in read_grids(path, where, None, None) if grid.lines]
         except TableError as error:
@@ -56,14 +65,14 @@ class TableFile:
             raise Failure("output", f"{where} must have one sheet with a table, not {len(sheets)}")
         if self.section:
             raise Failure("output", f"{where} is a workbook, which has no `after` or `before`")
-        table = self._collector(where, keys, new_sink)
+        table = self._collector(where, keys, new_sink, WHOLE)
         table.take_sheet(sheets[0])
         return table.result()
 
     def _collector(
-        self, where: str, keys: Sequence[Key], new_sink: Callable[[str], Sink]
+        self, where: str, keys: Sequence[Key], new_sink: Callable[[str], Sink], numbering: Numbering
     ) -> SolverTable:
-        return SolverTable(where, keys, new_sink(where), self.section, self.decimal)
+        return SolverTable(where, keys, new_sink(where), self.section, self.decimal, numbering)
 
 
 @dataclass(frozen=True)
@@ -86,9 +95,9 @@ class TableColumn(ExaminedPlace):
         """Read the table. Raises `Failure` if a line of it could be misread."""
         return self.table.read(locate, *self._reading(self.selection))
 
-    def scan(self, where: str) -> Scan:
+    def scan(self, where: str, numbering: Numbering = WHOLE) -> Scan:
         """A reading that is yet to be fed the text of the file that messages call `where`."""
-        return self.table.scan(where, *self._reading(self.selection.so_far))
+        return self.table.scan(where, *self._reading(self.selection.so_far), numbering)
 
     def _reading(self, selection: Selection) -> tuple[list[Key], Callable[[str], Sink]]:
         if isinstance(self.column, RowFormula):

@@ -12,6 +12,7 @@ from evaluators.readers import last_line
 from evaluators.readers.encoding import legible
 from evaluators.readers.formats import binary_hint
 from evaluators.readers.near_misses import Miss, near_misses, number_around
+from evaluators.readers.numbering import WHOLE, Numbering, numbering_of
 from evaluators.readers.places import ExaminedPlace, Finding, Locate, Pick, located
 from evaluators.readers.scan import Scan
 from evaluators.readers.section import Located, Lookahead, Section
@@ -57,19 +58,19 @@ class Pattern(ExaminedPlace):
                 if isinstance(found.value, float) and not found.warnings:
                     return Finding(found.value)
         with binary_hint(path, where):
-            return self._scan(where).read(pieces(path))
+            return self._scan(where, numbering_of(path)).read(pieces(path))
 
-    def scan(self, where: str) -> Scan:
+    def scan(self, where: str, numbering: Numbering = WHOLE) -> Scan:
         """A search that is yet to be fed the text of the file that messages call `where`."""
-        return replace(self, selection=self.selection.so_far)._scan(where)
+        return replace(self, selection=self.selection.so_far)._scan(where, numbering)
 
-    def _scan(self, where: str) -> Scan:
+    def _scan(self, where: str, numbering: Numbering) -> Scan:
         section, selection = self.section, self.selection
         # The third match after a heading is that, whether or not the heading has come again.
         is_bounded = section.before or section.which or selection.count
         if section.after and selection.match and not is_bounded:
             section = replace(section, before=r"\Z")
-        return Scan(section, where, partial(_Matches, self, where))
+        return Scan(section, where, partial(_Matches, self, where), numbering.first)
 
 
 class _Matches:

@@ -45,15 +45,16 @@ class Scan:
         section: The marks, and which section is read.
         where: What messages call the file.
         new_collector: Makes an empty collector.
+        line: The number of the text's first line.
     """
 
     def __init__(
-        self, section: Section, where: str, new_collector: Callable[[], Collector]
+        self, section: Section, where: str, new_collector: Callable[[], Collector], line: int = 1
     ) -> None:
         self._section, self._where, self._new_collector = section, where, new_collector
         self._after = _mark(section.after) if section.after else None
         self._before = _mark(section.before) if section.before else None
-        self._ahead = Lookahead(*filter(None, [self._after, self._before]))
+        self._ahead = Lookahead(*filter(None, [self._after, self._before]), line=line)
         self._collector = new_collector()
         self._failure: Failure | None = None
         self._headings = 0
@@ -65,7 +66,7 @@ class Scan:
         self._remarks: list[str] = []
         self._warnings: dict[str, str] = {}
         if self._is_open:
-            self._collector.begin(1, "")
+            self._collector.begin(line, "")
 
     @property
     def is_done(self) -> bool:

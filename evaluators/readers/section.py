@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from evaluators.readers.encoding import legible
+from evaluators.readers.numbering import numbering_of
 from evaluators.readers.text import OVERLAP, pieces
 
 # An expression with none of these can run on past its line only through white space.
@@ -110,7 +111,7 @@ class Lookahead:
 
 def search(path: Path, expression: re.Pattern[str]) -> Iterator[Located]:
     """The matches in a file, as if it were one text, if none is longer than `OVERLAP`."""
-    ahead = Lookahead(expression)
+    ahead = Lookahead(expression, line=numbering_of(path).first)
     for text in pieces(path):
         yield from ahead.matches(expression, ahead.extend(legible(text)))
     if ahead.text:

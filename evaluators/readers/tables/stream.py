@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 from evaluators.outcome import Failure
 from evaluators.readers import last_line
 from evaluators.readers.encoding import LONGEST_HELD
+from evaluators.readers.numbering import WHOLE, Numbering
 from evaluators.readers.places import Finding
 from evaluators.readers.section import Section
 from evaluators.readers.selection import counted
@@ -56,14 +57,20 @@ class SolverTable:
     """
 
     def __init__(
-        self, name: str, keys: Sequence[Key], sink: Sink, section: Section, decimal: str | None
+        self,
+        name: str,
+        keys: Sequence[Key],
+        sink: Sink,
+        section: Section,
+        decimal: str | None,
+        numbering: Numbering = WHOLE,
     ) -> None:
         self._name, self._keys, self._sink = name, keys, sink
-        self._section, self._decimal = section, decimal
+        self._section, self._decimal, self._numbering = section, decimal, numbering
         self._notes = Notes(name)
         self._earlier: deque[str] = deque(maxlen=last_line.EARLIER)  # the rows' last cells
         self._headers: list[str] = []
-        self.begin(1, "")
+        self.begin(numbering.first, "")
 
     def begin(self, line: int, lead: str) -> None:
         self._text, self._line = lead, line
@@ -261,13 +268,18 @@ class SolverTable:
             for record in itertools.islice(self._records(text, separator), HEAD_ROWS):
                 head.append(record)
         if titles := dialects.stated_header(text, self._line):
+            titles = titles._replace(line=self._numbering.true(titles.line))
             head = [titles, *(it for it in head if not it.is_comment and it.line > titles.line)]
         return head
 
     def _records(self, text: str, separator: str) -> Iterator[Record]:
         on_rule = self._table[0].take_rule if self._table else None
-        for record in lines.records(text, self._line, separator, self._name, on_rule):
-            yield record._replace(is_comment=True) if record.line == self._heading_line else record
+        for line, cells, is_comment in lines.records(
+            text, self._line, separator, self._name, on_rule
+        ):
+            yield Record(
+                self._numbering.true(line), cells, is_comment or line == self._heading_line
+            )
 
 
 @contextlib.contextmanager

@@ -90,3 +90,36 @@ def test_old_rows_are_left_out_when_the_kept_file_is_read_again(tmp_path):
     save_files(outcome, tmp_path / "logs")
     place = TableColumn("CL", TableFile("log"), Selection(reduce="max"))
     assert place.find(KeptFiles(tmp_path / "logs", tmp_path, [], []).locator(place)) == 0.63
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place", "line"),
+    [
+        (OLD, "0 1\n4 nan\n", {"column": "CL"}, 6),
+        (OLD, "angle CL\n0 1\n4 nan\n", {"formula": "2 * CL"}, 7),
+        (OLD, "0 1\n4 nan\n", {"column": 2, "after": "angle"}, 6),
+        (OLD, "0 1\n4 nan\n", {"pattern": r"^\d (\S+)"}, 6),
+        (OLD.rstrip(), "\n0 1\n4 nan\n", {"column": "CL"}, 6),
+        (OLD.replace("\n", "\r\n"), "0 1\r\n4 nan\r\n", {"column": "CL"}, 6),
+        (OLD + "8 1\n" * 30_000, "0 1\n" * 3000 + "4 nan\n", {"column": "CL"}, 33_005),
+        (OLD.encode("utf-16"), "0 1\n4 nan\n".encode("utf-16-le"), {"column": "CL"}, 6),
+        (gzip.compress(OLD.encode()), gzip.compress(b"0 1\n4 nan\n"), {"column": 2}, 6),
+    ],
+    ids=range(9),
+)
+def test_an_error_counts_the_old_lines_too(tmp_path, old, new, place, line):
+    assert f"log, line {line}:" in run(tmp_path, old, new, {**place, "reduce": "max"}).error
+
+
+def test_a_kept_files_account_gives_the_true_lines_of_the_header_and_the_rows(tmp_path):
+    save_files(run(tmp_path, OLD, NEW, {"column": "CL"}, keep=["log"]), tmp_path / "logs")
+    place = TableColumn("CL", TableFile("log"), Selection(reduce="max"))
+    account = place.explain(KeptFiles(tmp_path / "logs", tmp_path, [], []).locator(place))
+    assert "lines 5 to 6" in account
+    assert "header on line 2." in account
+
+
+def test_a_look_at_a_running_solver_counts_the_old_lines_too(tmp_path):
+    place, keys = {"column": "CL", "reduce": "max"}, {"stop_if": "f > 5", "watch": 0.1}
+    outcome = run(tmp_path, OLD, "0 1\n4 nan\n", place, "cat new >> log; sleep 60", **keys)
+    assert "line 6" in outcome.error
