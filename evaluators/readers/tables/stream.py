@@ -14,10 +14,11 @@ from evaluators.readers.numbering import WHOLE, Numbering
 from evaluators.readers.places import Finding
 from evaluators.readers.section import Section
 from evaluators.readers.selection import counted
-from evaluators.readers.tables import dialects, lines
+from evaluators.readers.tables import constants, dialects, lines
 from evaluators.readers.tables.grid import SEPARATORS, Grid, TableError
 from evaluators.readers.tables.layout import (
     Key,
+    Layout,
     Numbered,
     Record,
     find_layout,
@@ -67,6 +68,8 @@ class SolverTable:
     ) -> None:
         self._name, self._keys, self._sink = name, keys, sink
         self._section, self._decimal, self._numbering = section, decimal, numbering
+        self._ends_at_heading = bool(section.after) and not section.before
+        self._columns = keys  # those of the keys that the section's table has
         self._notes = Notes(name)
         self._earlier: deque[str] = deque(maxlen=last_line.EARLIER)  # the rows' last cells
         self._headers: list[str] = []
@@ -76,7 +79,7 @@ class SolverTable:
         self._text, self._line = lead, line
         self._heading_line = line if lead else 0  # it may be the header, and is never a row
         self._table: tuple[Rows, Numbers] | None = None
-        titles = [key for key in self._keys if isinstance(key, str)]
+        titles = [key for key in constants.required(self._keys) if isinstance(key, str)]
         self._listing = dialects.Listing(titles) if titles else None
         self._rewritten = 0  # how much of the text is
 
@@ -169,7 +172,7 @@ class SolverTable:
         if rows.is_running and numbers.is_settled and layout.separator:
             block = lines.plain_numbers(text, layout, numbers.mark)
             if block is not None:
-                self._sink.add_block(self._line, block)
+                self._sink.add_block(self._line, self._widened(block))
                 self._line += len(block)
                 rows.take_block(self._line - 1)
                 numbers.is_used = True
@@ -178,6 +181,15 @@ class SolverTable:
             return self._take_lines(text)
         self._take_block(text[:middle])
         return self._take_block(text[middle:])
+
+    def _widened(self, block: "ndarray") -> "ndarray":
+        """The block, with a column for each constant too."""
+        import numpy as np
+
+        if len(self._columns) == len(self._keys):
+            return block
+        columns = constants.with_constants(self._keys, self._columns, [*block.T])
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     def _take_lines(self, text: str) -> None:
         assert self._table
@@ -191,9 +203,12 @@ class SolverTable:
         rows, numbers = self._table
         for line, cells, _ in filter(rows.is_row, records):
             own = (cells[at] if at < len(cells) else "" for at in rows.layout.columns)
-            self._sink.add(line, values := [numbers.value(cell, line) for cell in own])
+            values = [numbers.value(cell, line) for cell in own]
             if not rows.shape[0]:
                 rows.take_value(values[0])
+            if len(values) < len(self._keys):
+                values = constants.with_constants(self._keys, self._columns, values)
+            self._sink.add(line, values)
             self._earlier.append(str(cells[-1]).strip())
 
     def _take_unended(self, text: str) -> None:
@@ -220,28 +235,24 @@ class SolverTable:
             self._notes.warnings[""] = warning
 
     def _settle(self, heads: dict[str | None, list[Record]]) -> None:
-        section, keys = self._section, self._keys
-        ends_at_heading = bool(section.after) and not section.before
-        if ends_at_heading and all(isinstance(key, int) for key in keys):
-            heads = {s: first_table(s, head, keys) for s, head in heads.items()}
-        is_empty = section and not any(heads.values())
-        layout = find_layout(
-            heads, keys, f"the section of {self._name}" if is_empty else self._name
-        )
+        required = constants.required(self._keys)
+        layout, head = self._layout(heads, required)
+        self._columns = constants.present(self._keys, layout, head, self._notes)
+        if self._columns != required:
+            layout, head = self._layout(heads, self._columns)
         if header := layout.header:
             header.check_unique("give the column by its number")
             named = (f"{at + 1} is {quote(str(header.cells[at]).strip())}" for at in layout.columns)
             self._headers[1:] = [
                 f"Column {' and '.join(named)}, by the header on line {header.line}."
             ]
-        head = heads[layout.separator]
         self._check_numbered([record for record in head if record.line < layout.first.line])
         rows = Rows(
             layout,
             head,
             self._notes,
-            ends_at_heading=ends_at_heading,
-            is_bounded=bool(section.before),
+            ends_at_heading=self._ends_at_heading,
+            is_bounded=bool(self._section.before),
         )
         values = [
             record
@@ -250,6 +261,17 @@ class SolverTable:
             if layout.fits(record.cells) and is_numeric(record.cells[0]) == rows.shape[0]
         ]
         self._table = rows, Numbers(self._name, layout, values, self._decimal)
+
+    def _layout(
+        self, heads: dict[str | None, list[Record]], keys: Sequence[Key]
+    ) -> tuple[Layout, list[Record]]:
+        """The layout that best fits these columns, and the first lines as it splits them."""
+        if self._ends_at_heading and all(isinstance(key, int) for key in keys):
+            heads = {s: first_table(s, head, keys) for s, head in heads.items()}
+        is_empty = self._section and not any(heads.values())
+        name = f"the section of {self._name}" if is_empty else self._name
+        layout = find_layout(heads, keys, name)
+        return layout, heads[layout.separator]
 
     def _check_numbered(self, above: list[Record]) -> None:
         for key in (key for key in self._keys if isinstance(key, Numbered)):

@@ -33,6 +33,7 @@ from evaluators.readers.arrays import missing_library
 from evaluators.readers.curve import Curve, read_curve
 from evaluators.readers.encoding import decode
 from evaluators.readers.plugin import READERS, PluginPlace
+from evaluators.readers.tables.constants import Constant
 from evaluators.readers.tables.layout import Key, Numbered
 from orchestrator.study import files, user_code, version
 from orchestrator.study.blocks.outputs import ColumnKeys, MeasuredBlock, OutputBlock
@@ -93,7 +94,7 @@ def _formula(text: str, where: Where) -> RowFormula:
     from ctd.problem.expressions import arithmetic, parse_formula
 
     try:
-        tree = parse_formula(text)
+        tree = parse_formula(text, known=re.findall(r"[^\W\d]\w*", text))  # any word may be a title
         arithmetic.value(tree, dict.fromkeys(tree.names, 1.0))
     except ValueError as error:
         raise Mistake(where, str(error)) from None
@@ -101,8 +102,11 @@ def _formula(text: str, where: Where) -> RowFormula:
         raise Mistake(where, "it names no column; write a title, or c3 for the third column")
 
     def column(name: str) -> Key:
-        is_number = re.fullmatch(r"c[1-9][0-9]*", name) and f"`{name}`" not in text
-        return Numbered(name[1:]) if is_number else name
+        if f"`{name}`" in text or not name.isidentifier():
+            return name
+        if not (alone := parse_formula(name)).names:
+            return Constant.of(name, float(arithmetic.value(alone, {})))
+        return Numbered(name[1:]) if re.fullmatch(r"c[1-9][0-9]*", name) else name
 
     return RowFormula({name: column(name) for name in tree.names}, partial(arithmetic.value, tree))
 

@@ -80,6 +80,44 @@ def test_a_title_that_looks_like_a_columns_number_is_not_guessed(tmp_path):
     assert "no column 'tt'" in read(tmp_path, file="r", formula="tt + t").error
 
 
+@pytest.mark.parametrize("repeats", [1, 1000])
+@pytest.mark.parametrize(
+    ("header", "formula", "value"),
+    [
+        ("t,pi", "pi*t", 21),
+        ("t,pi", "`pi`*t", 21),
+        ("t,pi", "2*pi", 14),
+        ("t,pi [Pa]", "pi*c1", 21),
+        ("t,true", "true - t + pi", 4 + np.pi),
+        ("t,pitch", "pi*t", 3 * np.pi),
+        ("t,PI", "pi*PI", 7 * np.pi),
+        ("", "pi*c1", 3 * np.pi),
+    ],
+)
+def test_a_title_wins_over_a_constant(tmp_path, header, formula, value, repeats):
+    files = {"r": f"{header}\n" + "1,5\n2,6\n3,7\n" * repeats}
+    outcome = read(tmp_path, files, file="r", formula=formula, reduce="max")
+    assert (outcome.outputs, outcome.warnings) == ({"f": pytest.approx(value)}, ())
+
+
+def test_each_section_settles_what_pi_is_and_an_empty_row_stays_empty(tmp_path):
+    files = {"r": "RUN\nn,t,pi\n1,2,5\n2,,\nRUN\nn,t\n1,3\n2,\n"}
+    outcome = read(
+        tmp_path, files, file="r", formula="pi*t", after="RUN", section="all", reduce="sum"
+    )
+    assert outcome.outputs == {"f": pytest.approx(10 + 3 * np.pi)}
+
+
+def test_a_constant_that_may_be_meant_the_other_way_is_pointed_out(tmp_path):
+    def outcome(text, formula):
+        return read(tmp_path, {"r": text}, file="r", formula=formula)
+
+    assert "other letters" in outcome("t,PI\n1,5\n", "pi*t").warnings[0]
+    assert "does not fit" in outcome("t pi\n1 2 5\n2 3 6\n", "pi*c1").warnings[0]
+    for formula in ("`pi`*t", "2*pi"):
+        assert "no column 'pi'" in outcome("t,u\n1,5\n", formula).error
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
