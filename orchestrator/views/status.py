@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from orchestrator.journal import History, Row, Unfinished
+from orchestrator.journal import Attempt, History, Row, Unfinished
 from orchestrator.journal.history import WAITING
 from orchestrator.journal.stored import stored_designs
 from orchestrator.journal.versions import version_warning
@@ -115,7 +115,7 @@ class Status:
     failures: list[Failures]
     notes: list[str]
     stopped: int = 0  # designs that `stop_if` ended
-    stored: list[int] = field(default_factory=list)  # finished, and so far only in the spool
+    stored: list[int] = field(default_factory=list)  # finished, and in the spool or set aside
     doubts: list[Doubt] = field(default_factory=list)
 
 
@@ -140,6 +140,7 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
     leaders = [board.rows[counted[at]].trial for at in losses.argmin(axis=0)] if counted else []
     best = zip(board.objective_names, leaders, strict=False)
     stored = stored_designs(folder, history) if folder and not live else []
+    aside = {} if live else _set_aside(history)
     doubts = _doubts(board)
     return Status(
         name=board.name,
@@ -183,11 +184,11 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
             for cause, rows in failures_by_cause(history).items()
         ],
         notes=[
-            *filter(None, [_stored_note(stored), version_warning(history)]),
+            *filter(None, [_stored_note(stored), _set_aside_note(aside), version_warning(history)]),
             *(doubt.note for doubt in doubts),
             *history.notes,
         ],
-        stored=stored,
+        stored=sorted({*stored, *aside}),
         doubts=doubts,
     )
 
@@ -198,6 +199,27 @@ def _stored_note(ids: list[int]) -> str | None:
     return (
         f"{count(len(ids), 'simulation')} finished with no run to record it (ids: {listed(ids)}). "
         "The next `ctd run` takes each result from the spool."
+    )
+
+
+def _set_aside(history: History) -> dict[int, str]:
+    """The designs whose outputs wait for the study to be corrected, each with the reason."""
+    return {
+        it.trial.id: last.error or ""
+        for it in history.unfinished
+        for last in it.attempts[-1:]
+        if last.outputs is not None
+    }
+
+
+def _set_aside_note(reasons: dict[int, str]) -> str | None:
+    if not reasons:
+        return None
+    first = min(reasons)
+    return (
+        f"{count(len(reasons), 'simulation')} finished with outputs that are set aside "
+        f"(ids: {listed(sorted(reasons))}). Once the study is corrected, the next `ctd run` takes "
+        f"each result. Design {first}: {reasons[first]}"
     )
 
 
@@ -261,14 +283,27 @@ def active_spans(history: History, now: float) -> list[tuple[float, float]]:
     return spans
 
 
+def seconds_taken(attempt: Attempt, spans: list[tuple[float, float]]) -> float:
+    """Return how long an attempt has taken, without the time in which its run was dead.
+
+    `spans` are the run's `active_spans`.
+    """
+    if attempt.adoption and attempt.seconds is not None:
+        return attempt.seconds  # it may have ended long before a worker came back for it
+    ended = attempt.ended or spans[-1][1]
+    seen = sum(max(min(end, ended) - max(start, attempt.started), 0.0) for start, end in spans)
+    return max(seen, attempt.seconds or 0.0)  # it may have outlived its run
+
+
 def _seconds_left(
     board: Scoreboard, own: list[Row], running: list[Running], cost: float | None, now: float
 ) -> float | None:
     recent = [row for row in own[-_RECENT:] if row.attempts]
     if not recent:
         return None
+    spans = active_spans(board.history, now)
     evaluating = statistics.fmean(
-        sum((it.ended or it.started) - it.started for it in row.attempts) for row in recent
+        sum(seconds_taken(it, spans) for it in row.attempts) for row in recent
     )
     deciding = statistics.fmean(row.decision_seconds or 0.0 for row in recent)
     draining = [max(evaluating - attempt.seconds, 0.0) for attempt in running]

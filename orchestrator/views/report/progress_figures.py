@@ -20,7 +20,7 @@ from orchestrator.views.report.style import (
     shown_stage,
 )
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.views.status import active_spans
+from orchestrator.views.status import active_spans, seconds_taken
 from orchestrator.wording import duration
 
 _MARK = {"dash": "dash", "color": MUTED, "width": 1.2}
@@ -91,7 +91,7 @@ def timeline_figure(board: Scoreboard) -> go.Figure | None:
         for attempt in design.attempts:
             session = max(bisect.bisect(spans, (attempt.started, math.inf)) - 1, 0)
             start = offsets[session] + attempt.started - spans[session][0]
-            seconds = (attempt.ended or spans[session][1]) - attempt.started
+            seconds = seconds_taken(attempt, spans)
             kind = shown_stage(design.trial.stage)
             if attempt.cause:
                 kind = "cut short" if attempt.cause in _BLAMELESS else "failed"

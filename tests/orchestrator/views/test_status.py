@@ -49,3 +49,27 @@ def test_failures_are_grouped_by_cause_with_the_commonest_first(tmp_path):
         ("timeout", 1, "a"),
     ]
     assert (tmp_path / groups[0].latest_logs / "stderr.log").read_text() == "boom"
+
+
+@pytest.mark.parametrize("seconds", [60.0, None])
+def test_the_time_in_which_a_run_was_dead_does_not_count_toward_the_time_left(tmp_path, seconds):
+    board = midway(tmp_path)
+    before, now = entries(tmp_path), board.history.updated + 1e5
+    result = next(entry for entry in before if entry["event"] == "result")
+    resumed = [before[0], {"event": "workers", "count": 4}]
+    for design in board.history.unfinished:
+        attempt = {"id": design.trial.id, "attempt": 1}
+        resumed += [{"event": "adopt", "worker": 1, "host": "h", "pid": 1} | attempt]
+        resumed += [result | attempt | {"seconds": seconds}]
+    rewrite(tmp_path, before + [entry | {"time": now} for entry in resumed])
+    status = status_of(Scoreboard(replace(board_of(tmp_path).history, held=True)), now=now)
+    assert status.evaluations == 12
+    assert status.seconds_left == pytest.approx(7 * 60, rel=0.05 if seconds else 0.4)
+
+
+def test_a_result_that_is_set_aside_for_a_misspelt_constraint_is_noted(tmp_path):
+    board = replay(tmp_path, [{"f1": 1, "f2": 1, "gap": 0}] * 3, constraints=["gpa <= 1"])
+    status = status_of(board, folder=tmp_path)
+    assert (status.evaluations, status.stored) == (0, [1])
+    assert "set aside (ids: 1)" in status.notes[0]
+    assert "did you mean 'gap'" in status.notes[0]
