@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final, Literal, NamedTuple
 
@@ -106,6 +106,12 @@ class Row:
     def is_spent(self) -> bool:
         """Whether it counts against the budget."""
         return self.trial.stage != "imported" and self.trial.status != "forgotten"
+
+    def forgotten(self) -> Row:
+        """The row with its result withdrawn, as `ctd forget` leaves it."""
+        trial = replace(self.trial, status="forgotten", outputs=None, blamed=False)
+        trial = replace(trial, bounds=None, curves=None)
+        return replace(self, trial=trial, former=self.trial, error=None, cause=None, warnings=())
 
 
 @dataclass(frozen=True)

@@ -174,7 +174,7 @@ class Ledger:
             self._interrupt(self.unfinished[number], self.updated)  # if its run was killed
             design = self.unfinished.pop(number)
             self.rows.append(Row(design.trial, event.time, design.attempts))
-        self.rows = [_forgotten(row) if row.trial.id in ids else row for row in self.rows]
+        self.rows = [row.forgotten() if row.trial.id in ids else row for row in self.rows]
         self.spent = sum(row.is_spent for row in self.rows)
         self.notes = ()  # they were drawn from other results
         if ids and self.sessions[-1].ended is not None:
@@ -393,9 +393,3 @@ def read_history(folder: str | os.PathLike[str]) -> History:
 def _shape(study: Mapping[str, Any]) -> list[list[str]]:
     """The names that fix the layout of the method's memory."""
     return [list(study["variables"]), list(study["objectives"])]
-
-
-def _forgotten(row: Row) -> Row:
-    trial = replace(row.trial, status="forgotten", outputs=None, blamed=False)
-    trial = replace(trial, bounds=None, curves=None)
-    return replace(row, trial=trial, former=row.trial, error=None, cause=None, warnings=())
