@@ -35,7 +35,7 @@ def run(folder, old, new, place=None, script="cat new >> log", **keys):
         (OLD, NEW, {"column": "CL", "file": "lo*", "pick": "last"}),
         (OLD.encode("utf-16"), NEW.encode("utf-16-le"), {"column": "CL"}),
         ("at,the case,CL\na,b c,1.35\n", "d,e f,0.63\n", {"column": "CL"}),
-        (gzip.compress(OLD.encode()), gzip.compress(NEW.encode()), {"column": 2}),
+        (gzip.compress(OLD.encode(), mtime=0), gzip.compress(NEW.encode(), mtime=0), {"column": 2}),
     ],
 )
 def test_old_rows_are_left_out(tmp_path, old, new, place):
