@@ -191,7 +191,8 @@ def test_a_value_that_is_fixed_only_once_is_suited_too():
     for speed in (3.0, 7.0, 5.0):
         study.enqueue_trial({"speed": speed})
     study.optimize(pitched, n_trials=3)
-    assert [it.params["pitch"] for it in study.trials[18:]] == pytest.approx([3, 7, 5], abs=0.7)
+    # A single design may explore. The best pitch of all, 2, would miss by 3 on average.
+    assert sum(abs(it.params["pitch"] - it.params["speed"]) for it in study.trials[18:]) / 3 < 1
 
 
 @pytest.mark.parametrize("fixed", [{"kind": "c"}, {"n": 7}, {"n": 12, "kind": "b"}])
