@@ -51,6 +51,7 @@ nav:
       - Read a solver's results: outputs.md
       - Recipes for common solvers: recipes.md
       - State a problem: stating-a-problem.md
+      - Hold in every load case or corner: cases.md
       - Fit a model to a measurement: calibration.md
       - Start from existing results: data.md
       - Look at the results: results.md

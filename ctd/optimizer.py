@@ -61,9 +61,14 @@ class Optimizer:
             outside the bounds.
         stop_if: The condition on which you stop a simulation early. The search keeps away from
             partial results that meet it, unless a constraint already tells it why.
+        cases: The cases that each design must hold in: for each name its values, or lists of values
+            to combine. A trial is then one simulation of a design, and `budget` counts those.
+        all_cases: Whether every design runs in every case, and not only in those that can matter.
 
     Attributes:
-        spec: The problem, checked.
+        spec: The problem, checked. With cases, it is that of one simulation.
+        design_spec: The problem of a design, which without cases is `spec`.
+        cases: The values of each case that the problem asks about, by its name; empty for none.
         method: The method that proposes designs.
         model: The model that was given, or None for the method's own.
         baseline: Today's design with its constants added, or None.
@@ -85,6 +90,14 @@ class Optimizer:
         True
     """
 
+    def __new__(cls, *_: Any, **keys: Any) -> "Optimizer":
+        """With `cases`, the optimiser is one that knows of them."""
+        if cls is not Optimizer or keys.get("cases") is None:
+            return super().__new__(cls)
+        from ctd.cases.optimizer import CaseOptimizer
+
+        return super().__new__(CaseOptimizer)
+
     def __init__(
         self,
         variables: Mapping[str, Any],
@@ -103,10 +116,17 @@ class Optimizer:
         robust: str | Mapping[str, Any] | None = None,
         baseline: Mapping[str, Any] | None = None,
         stop_if: str | None = None,
+        cases: Mapping[str, Any] | None = None,
+        all_cases: bool = False,
     ) -> None:
+        if cases is not None:
+            raise SpecError(("cases",), "a subclass of Optimizer cannot take cases")
+        if all_cases:
+            raise SpecError(("all_cases",), "there are no `cases`")
         stated: dict[str, Any] = {"derived": derived, "errors": errors, "robust": robust}
         stated["stop_if"] = stop_if
-        self.spec = Spec(variables, objectives, constraints, fidelity, **stated)
+        self.spec = self.design_spec = Spec(variables, objectives, constraints, fidelity, **stated)
+        self.cases: dict[str, dict[str, Any]] = {}
         self.baseline, stated["baseline"] = self.spec.baseline(baseline), baseline
         self.model = checked_model(model)
         self.method: Method = build_method(method, self.model)
@@ -131,6 +151,8 @@ class Optimizer:
             **{key: form for key, form in stated.items() if form is not None},
         })  # fmt: skip
         self.restore([])
+
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # for `inspect.signature`
 
     def ask(self) -> Trial:
         """Choose the next design, with the running ones in mind.
@@ -236,6 +258,7 @@ class Optimizer:
         """
         design = self.spec.completed(point)
         trial = Trial(self._store.next_id, design, "imported", status="failed", blamed=True)
+        trial = self._placed(trial)
         if outputs is not None:
             trial = self._with_result(trial, outputs, partial, bounds)
         return self._record(trial)
@@ -272,6 +295,28 @@ class Optimizer:
     def trials(self) -> list[Trial]:
         """Copies of all trials, in the order of their ids."""
         return copy.deepcopy(self._store.trials)
+
+    @property
+    def designs(self) -> list[Trial]:
+        """A trial for each design. Without cases, these are the `trials`."""
+        return self.trials
+
+    def promising(self) -> list[int]:
+        """Find the designs that should join the front, once they have run in every case.
+
+        Returns:
+            Their ids, those that add most first; none in a problem without cases.
+        """
+        return []
+
+    def pace(self, designs: int) -> None:
+        """Pace the search for another number of designs than `budget`.
+
+        Args:
+            designs: How many you now mean to ask for, with those so far.
+        """
+        self._budget = replace(self._budget, designs=designs)
+        self._forget_conclusions()
 
     @property
     def kappa(self) -> float | None:
@@ -543,6 +588,13 @@ class Optimizer:
                 self._predictor = Predictor(self.spec, data, self._store.entries, self.model)
             yield self._predictor
 
-    def _record(self, trial: Trial) -> Trial:
+    def _placed(self, trial: Trial) -> Trial:
+        """An added trial, in its design and its case if the problem has such."""
+        return trial
+
+    def _forget_conclusions(self) -> None:
         self._data = self._predictor = None
+
+    def _record(self, trial: Trial) -> Trial:
+        self._forget_conclusions()
         return self._store.put(trial)

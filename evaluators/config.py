@@ -87,6 +87,7 @@ class EvaluatorConfig:
 
     Attributes:
         wanted: The outputs that the study needs.
+        cases: The name and the values of each case, for `ctd.case`.
         home: The study file's folder, inside the source. Other paths are relative to it.
         files: The files and folders that are copied into the attempt's folder.
         templates: Those that are filled in on the way.
@@ -124,6 +125,7 @@ class EvaluatorConfig:
     delimiters: tuple[str, str] | None = None
     setup: tuple[str, ...] = ()
     python: str | None = None
+    cases: tuple[tuple[str, Point], ...] = ()
 
     @property
     def grace(self) -> float | None:
@@ -154,6 +156,8 @@ class EvaluatorConfig:
             study_dir=str(self.locate(source)),
             env=dict(os.environ),
         )
+        for name in (name for name, values in self.cases if values.items() <= point.items()):
+            run.case = name
         derived = self.derive(point) if self.derive else {}
         derived = {name: value for name, value in derived.items() if value is not None}
         return {"point": dict(point), "ctd": run, **derived, **point}

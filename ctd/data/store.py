@@ -66,7 +66,7 @@ def with_result(
     if not isinstance(outputs, Mapping):
         raise ValueError(f"expected a dict of {spec.required_outputs}, got {outputs!r}")
     values, curves = split_curves(spec, outputs, lenient=bool(partial or bounds))
-    _check_lengths(spec, curves, others)
+    _check_lengths(spec, curves, (other for other in others if other.case == trial.case))
     trial = replace(
         trial, curves={n: it for n, it in curves.items() if n not in (bounds or ())} or None
     )

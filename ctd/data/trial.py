@@ -34,6 +34,9 @@ class Trial:
         bounds: In a partial result, the outputs that are not exact: each is a `lower` or an `upper`
             bound on its final value, or merely its value `so far`.
         curves: The residuals behind its misfits, by the name of their output.
+        design: With cases, the id of its design, which is that of the design's first simulation.
+        case: With cases, the name of the one that it runs in. Its values are in `point`.
+        governing: For a design with cases, the case in which each of its worst values occurs.
     """
 
     id: int
@@ -51,16 +54,18 @@ class Trial:
     chance: float | None = None
     bounds: dict[str, str] | None = None
     curves: dict[str, Curve] | None = None
+    design: int | None = None
+    case: str | None = None
+    governing: dict[str, str] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.
 
         Returns:
-            The fields by name, without `robust`, `chance`, `bounds` and `curves` where there are
-            none.
+            The fields by name, without `robust` and those after it where they are None.
         """
         data = asdict(replace(self, curves=None)) | {"curves": packed(self.curves)}
-        unset = [key for key in ("robust", "chance", "bounds", "curves") if data[key] is None]
+        unset = [key for key in list(data)[list(data).index("robust") :] if data[key] is None]
         return {key: item for key, item in data.items() if key not in unset}
 
     @classmethod

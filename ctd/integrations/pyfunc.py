@@ -25,7 +25,7 @@ def predicted_frame(optimizer: Optimizer, designs: Designs) -> pd.DataFrame:
         designs = designs.to_dict("records")
     elif isinstance(designs, Mapping | pd.Series):
         designs = [dict(designs)]
-    names = optimizer.spec.variable_names
+    names = optimizer.design_spec.variable_names
     given = ({name: it.get(f"x/{name}", it.get(name)) for name in names} for it in designs)
     estimates = optimizer.predict({n: v for n, v in it.items() if v is not None} for it in given)
     means = {name: estimate.mean for name, estimate in estimates.items()}

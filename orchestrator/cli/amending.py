@@ -7,6 +7,7 @@ from typing import Any
 
 import typer
 
+from ctd.cases.designs import gathered
 from orchestrator.cli.folders import open_run, refuse
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.journal import History, read_history
@@ -33,7 +34,11 @@ def _say_queued(history: History, ids: Sequence[int]) -> None:
     for row in history.rows:
         if row.trial.status == "ok" and row.trial.point in points:
             typer.echo(f"Design {row.trial.id} has the same values as one of them.")
-    if (needed := history.spent + len(history.unfinished)) > history.record.budget:
+    needed = history.spent + len(history.unfinished)
+    if problem := history.record.case_problem():
+        own = gathered(problem, history.trials).values()
+        needed += sum(len(it.missing) for it in own if it.is_asked_for and not it.has_ended_early)
+    if needed > history.record.budget:
         typer.echo(
             f"They count toward the budget of {history.study['budget']}, which is too small for "
             f"all of them to run. Resume with --budget {needed} or more."
@@ -107,7 +112,7 @@ def hand_in(
 
 def _answered(folder: Path, board: Scoreboard, request: dict[str, Any]) -> tuple[History, str]:
     try:
-        name = submit(folder, request, board.spec)
+        name = submit(folder, request, board.simulation_spec)
     except (Refused, RunFailed) as error:
         refuse(str(error), status=1)
     history = read_history(folder)

@@ -36,6 +36,9 @@ def check(
     number: Annotated[
         int | None, typer.Option("--id", metavar="N", help="With --from, the design's id.")
     ] = None,
+    case: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The case to try.  [default: the first]")
+    ] = None,
 ) -> None:
     """Validate a study, and try one evaluation on this machine."""
     if (run is None) != (number is None):
@@ -52,7 +55,7 @@ def check(
             given, seed = (
                 _earlier_design(run, number) if run and number is not None else (None, None)
             )
-            point = checks.choose_design(loaded, values or [], given)
+            point = checks.choose_design(loaded, values or [], given, case)
             typer.echo(printable(checks.describe_study(loaded)))
             for warning in (*loaded.warnings, *loaded.optimizer().notes(fit=False)):
                 typer.echo(printable(f"Warning: {warning}"), err=True)

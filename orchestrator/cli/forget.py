@@ -46,7 +46,7 @@ def forget(
 
     board = open_with_stored(folder)
     named = _checked(parse_ids(ids), board.history)
-    failures = [row.trial.id for row in board.rows if failed and row.trial.status == "failed"]
+    failures = [it.id for it in board.history.trials if failed and it.status == "failed"]
     if failed and not failures:
         typer.echo("No design has failed.")
     outdated = _older(board.history, study) if older else []

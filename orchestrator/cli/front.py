@@ -23,6 +23,7 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
 
     from orchestrator.journal.versions import version_warning
     from orchestrator.views.calibration import calibration_data, calibration_lines, calibration_of
+    from orchestrator.views.cases import case_status
     from orchestrator.views.front import (
         as_plain_data,
         baseline_words,
@@ -52,6 +53,8 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
         print_lines(front_lines(board, designs, picks))
         for line in calibration_lines(fit) if fit else ():
             typer.echo(line)
+    if cases := case_status(board):
+        typer.echo(printable(" ".join(filter(None, [cases.summary, cases.note]))), err=as_json)
     if words := baseline_words(board, whole):
         typer.echo(printable(" ".join(words)), err=as_json)
     if warning := version_warning(board.history, shlex.quote(str(folder))):

@@ -46,7 +46,8 @@ def predict(
     from orchestrator.views.estimates import estimate_lines, estimates
     from orchestrator.wording import print_lines, printable
 
-    others = {} if like is None else design_of(board, like).point
+    point = {} if like is None else design_of(board, like).point
+    others = {name: it for name, it in point.items() if name in board.spec.variable_names}
     try:
         found = estimates(
             board, own_designs(board.spec, values or [], table, others, anywhere=True)

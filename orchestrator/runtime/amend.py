@@ -3,11 +3,12 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ctd import Spec, Trial
+from ctd.cases.designs import queued
 from orchestrator.errors import Refused
 from orchestrator.journal import events, read_history
 from orchestrator.journal.folder import (
@@ -106,7 +107,7 @@ def _forgetting(
     if (again := request.get("again")) is None:
         return events.Forget(ids=ids, request=name)
     points = [point for number, point in again if number in ids]
-    return events.Forget(ids=ids, request=name, trials=_queued(recorder, spec, points))
+    return events.Forget(ids=ids, request=name, trials=_queued(recorder, spec, points, ids))
 
 
 def _cancellation(
@@ -129,9 +130,20 @@ def _unattended(recorder: Recorder, ids: Iterable[int], live: bool) -> list[int]
     return [design.trial.id for design in designs if not (live and design.running)]
 
 
-def _queued(recorder: Recorder, spec: Spec, points: list[dict[str, Any]]) -> list[Trial]:
-    admitted = _admitted(points, spec, recorder.ledger.record.evaluator.widths)
-    return [Trial(n, point, "manual") for n, point in enumerate(admitted, recorder.ledger.next_id)]
+def _queued(
+    recorder: Recorder, spec: Spec, points: list[dict[str, Any]], withdrawn: Collection[int] = ()
+) -> list[Trial]:
+    ledger, trials = recorder.ledger, list[Trial]()
+    problem, widths = ledger.record.case_problem(), ledger.record.evaluator.widths
+    if problem is None:
+        admitted = enumerate(_admitted(points, spec, widths), ledger.next_id)
+        return [Trial(number, point, "manual") for number, point in admitted]
+    # One simulation is queued, and the optimiser then asks for the design's other cases.
+    known = [it for it in ledger.history(held=True).trials if it.id not in withdrawn]
+    nominal = next(iter(problem.cases.values()))
+    for point in _admitted([nominal | point for point in points], spec, widths):
+        trials.append(queued(problem, known + trials, point, ledger.next_id + len(trials)))
+    return trials
 
 
 def _admitted(

@@ -351,7 +351,7 @@ class Loop:
             stopping.budget_spent(ledger, self._config, folder)
             or stopping.misnamed_output(ledger, spec)
             or stopping.broken_simulator(ledger, folder)
-            or stopping.aim_met(ledger, self._config, spec)
+            or stopping.aim_met(self._config, self._optimizer)
             or stopping.stalled(ledger, self._config, spec)
         )
 

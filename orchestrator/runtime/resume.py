@@ -41,8 +41,8 @@ _LONGEST_VALUE = 200
 
 def check_edits(history: History, study: Study, folder: Path) -> dict[str, Any]:
     """Refuse edits that the run cannot take. Returns each new variable's value in it so far."""
-    record, spec = study.as_recorded(), study.spec
-    was = optimizer_from_record(history.record).spec
+    record, spec = study.as_recorded(), study.design_spec
+    was = optimizer_from_record(history.record).design_spec
     _refuse_any(list(_differences(history.record, was, record, spec)), folder)
     previous = _previous_values(history, study, was, folder)
     points = [previous | row.trial.point for row in history.rows if row.trial.status == "ok"]
@@ -54,6 +54,9 @@ def check_edits(history: History, study: Study, folder: Path) -> dict[str, Any]:
             if form != record.variables[name]
         ]
         _refuse_any(changed, folder)
+    results = [row.trial for row in history.rows if row.trial.status == "ok"]
+    if (problem := record.case_problem()) and results and not any(map(problem.counts, results)):
+        _refuse_any(["cases: no result has the name and the values of one of today's"], folder)
     return previous
 
 
@@ -77,6 +80,7 @@ def _identity(record: StudyRecord, spec: Spec) -> Iterator[tuple[str, set[str]]]
     yield "variables", set(spec.variable_names)
     yield "objectives", {f"{each.name} ({each.direction})" for each in spec.objectives}
     yield "method", {record.method_name}
+    yield "cases", {"none" if record.cases is None else "given"}
     yield "seed", {str(record.seed)}
     yield "built-in problem", {str(record.problem or "none")}
 
@@ -92,7 +96,8 @@ def _previous_values(history: History, study: Study, was: Spec, folder: Path) ->
                 f"`previous` now says {study.previous[name]!r}. If the first was wrong, restore "
                 "it to resume, and withdraw those results with `ctd forget`."
             )
-    added = [name for name in study.spec.variable_names if name not in was.variable_names]
+    names = study.design_spec.variable_names
+    added = [name for name in names if name not in was.variable_names]
     if has_results and (unknown := [name for name in added if name not in study.previous]):
         form = study.variables[unknown[0]]
         example = "{low: ..., high: ..., previous: VALUE}"
@@ -100,7 +105,7 @@ def _previous_values(history: History, study: Study, was: Spec, folder: Path) ->
             example = f"{{value: {json.dumps(form)}, previous: {json.dumps(form)}}}"
         raise Refused(
             f"{folder} holds results without the variable {unknown[0]!r} (variables: was "
-            f"{', '.join(was.variable_names)}; is now {', '.join(study.spec.variable_names)}).\n"
+            f"{', '.join(was.variable_names)}; is now {', '.join(names)}).\n"
             f"Say what value it had in them, as in `{unknown[0]}: {example}`, or start a new run "
             "with --out."
         )
@@ -111,7 +116,14 @@ def ruled_out(designs: Iterable[Unfinished], optimizer: Optimizer) -> list[int]:
     """The ids of the designs that the study no longer allows."""
     trials = (design.trial for design in designs)
     space, baseline = optimizer.spec.space, optimizer.baseline
-    return [it.id for it in trials if not (space.contains(it.point) or it.point == baseline)]
+
+    def is_allowed(trial: Trial) -> bool:
+        inputs, case = trial.point.items(), optimizer.cases.get(trial.case or "")
+        if optimizer.cases and (case is None or not case.items() <= inputs):
+            return False
+        return space.contains(trial.point) or bool(baseline and baseline.items() <= inputs)
+
+    return [trial.id for trial in trials if not is_allowed(trial)]
 
 
 def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any) -> None:

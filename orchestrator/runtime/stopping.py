@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 from orchestrator.wording import duration
 
 if TYPE_CHECKING:  # the supervisor imports this module, and needs no optimiser
-    from ctd import Spec, Trial
+    from ctd import Optimizer, Spec, Trial
     from orchestrator.journal import Row
     from orchestrator.journal.events import EndState
     from orchestrator.journal.ledger import Ledger
@@ -77,10 +77,11 @@ def budget_spent(ledger: Ledger, config: LoopConfig, folder: Path) -> Ending | N
     """The ending if the budget has no room left."""
     if ledger.spent < config.budget:
         return None
-    reason = f"The budget of {config.budget} designs is spent."
+    unit = "designs" if ledger.record.cases is None else "simulations"
+    reason = f"The budget of {config.budget} {unit} is spent."
     if ledger.spent > config.budget:
         reason = (
-            f"The run already has {ledger.spent} designs, more than its budget of {config.budget}. "
+            f"The run already has {ledger.spent} {unit}, more than its budget of {config.budget}. "
             f"To go on, give a budget above {ledger.spent}."
         )
     if queued := sum(design.trial.stage == "manual" for design in ledger.unfinished.values()):
@@ -152,12 +153,15 @@ def describe_unknown(name: str, outputs: Iterable[str], spec: Spec) -> str:
     return f"{naming} names {name!r}, which is neither a variable nor an output; {hint}"
 
 
-def aim_met(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
+def aim_met(config: LoopConfig, optimizer: Optimizer) -> Ending | None:
     """The ending if a result that may be on the front meets the study's `when`."""
     if config.aim is None:
         return None
+    from ctd.analysis.front import counted
+
+    spec = optimizer.design_spec
     holds = spec.early_condition(config.aim, ())
-    for trial in _counted(ledger, spec):
+    for trial in counted(spec, optimizer.designs):
         if holds(spec.space.canonical(trial.point), trial.outputs or {}):
             return Ending("finished", f"Design {trial.id} meets `{config.aim}`, as `stop` asks.")
     return None

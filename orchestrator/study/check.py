@@ -33,7 +33,7 @@ from evaluators.spool.slot import Order, Spool
 from orchestrator.study.designs import assigned, fitted
 from orchestrator.study.errors import StudyError, did_you_mean
 from orchestrator.study.study import Study
-from orchestrator.wording import duration
+from orchestrator.wording import duration, listed
 
 INPUT_LINES = 60
 OUTPUT_LINES = 20
@@ -43,11 +43,14 @@ _VARIATION = 0.1  # of the made-up results, as a share of the real one
 _NEAR_THE_MIDDLE = 0.5 + np.arange(1, 17) / (200 * math.pi)
 
 
-def choose_design(study: Study, assignments: Iterable[str], given: Point | None = None) -> Point:
+def choose_design(
+    study: Study, assignments: Iterable[str], given: Point | None = None, case: str | None = None
+) -> Point:
     """The `given` design or a typical one, changed by each NAME=VALUE, as its fields hold it."""
     point = {
         **(_typical_design(study) if given is None else given),
-        **assigned(study.spec, assignments),
+        **(study.case_values(case) if case or given is None else {}),
+        **assigned(study.design_spec, assignments),
     }
     try:
         point = point if given is None else study.spec.completed({**study.previous, **point})
@@ -162,17 +165,18 @@ def describe_study(study: Study) -> str:
     method = study.user_code.name("method")
     method += f" with the model {study.user_code.name('model')}" if study.model else ""
     facts = {
-        "variables": ", ".join(study.spec.variable_names),
+        "variables": ", ".join(study.design_spec.variable_names),
+        "cases": listed(list(study.optimizer().cases), 8) if study.cases else "",
         "objectives": ", ".join(
             f"{o.direction} {o.name}" if o.target is None else f"{o.name} at its {o.aim}"
-            for o in study.spec.objectives
+            for o in study.design_spec.objectives
         ),
         "constraints": "; ".join(study.constraints),
-        "search": f"{study.budget} designs by {method}, workers: {study.workers}",
+        "search": f"{study.budget} {_unit(study)} by {method}, workers: {study.workers}",
     }
     if rows := study.imported_rows():
         failed = sum(row.outputs is None for row in rows)
-        facts["data"] = f"{len(rows)} existing designs, of which {failed} failed"
+        facts["data"] = f"{len(rows)} existing {_unit(study)}, of which {failed} failed"
     return f"The study {study.name} is valid.\n{_table({k: v for k, v in facts.items() if v})}"
 
 
@@ -221,7 +225,9 @@ def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
     if outcome.seconds >= 1:
         workers = study.workers if isinstance(study.workers, int) else 1
         total = duration(math.ceil(study.budget / workers) * outcome.seconds)
-        lines.append(f"At this pace, {study.budget} designs, {workers} at a time, take {total}.")
+        lines.append(
+            f"At this pace, {study.budget} {_unit(study)}, {workers} at a time, take {total}."
+        )
     return "\n".join(lines)
 
 
@@ -346,3 +352,8 @@ def try_decisions(study: Study, outputs: Mapping[str, Any]) -> tuple[bool, str]:
         f"\nWith {names}, choosing a design from {trial.id - 1} made-up results like these took "
         f"{time.perf_counter() - started:.2g} s."
     )
+
+
+def _unit(study: Study) -> str:
+    """What the study's budget counts."""
+    return "simulations" if study.cases else "designs"

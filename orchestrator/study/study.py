@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,9 +23,10 @@ from orchestrator.journal.versions import READ
 from orchestrator.study import designs, files, user_code
 from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.study.blocks.study import StudyBlock, Tracking, validated
+from orchestrator.study.cases import resolved_cases
 from orchestrator.study.data import ImportedRow, read_results
 from orchestrator.study.document import Document, read_document
-from orchestrator.study.errors import Mistake, StudyError, Where
+from orchestrator.study.errors import Mistake, StudyError, Where, did_you_mean
 from orchestrator.study.simulator import Context, build_simulator, outputs, scheduler, stand_ins
 
 if TYPE_CHECKING:
@@ -86,15 +88,19 @@ class Study:
         self.path = Path(self._home, document.path.name) if document else None
         try:
             block = validated((document.data if document else {}) | self._keys)
+            _check_cases(block)
             problem = stand_ins.builtin_problem(block.evaluator)
             variables, previous = designs.split_previous(block.variables)
-            block = block.model_copy(update={"variables": variables})
+            cases = resolved_cases(block.cases, self._home)
+            block = block.model_copy(update={"variables": variables, "cases": cases})
             self.block = self._completed(stand_ins.with_problem(block, problem))
             self.user_code = user_code.UserCode(block.method, block.model, self._home)
-            self.spec = spec = self._optimizer(load=verify).spec
+            checked = self._optimizer(load=verify)
+            spec, self._cases = checked.spec, checked.cases
+            self.spec, self.design_spec = spec, checked.design_spec
             self.block = self.block.model_copy(update={"noisy": self.noisy or bool(spec.errors)})
             designs.check_choices(spec)
-            designs.check_aim(self.block.stop.when, spec)
+            designs.check_aim(self.block.stop.when, self.design_spec)
             self.previous = designs.checked_previous(previous, spec)
             self.scheduler = scheduler.scheduler_form(block.evaluator, block.workers, self._home)
             if (jobs := self.batch_jobs()) and verify:
@@ -102,9 +108,12 @@ class Study:
             self._example = self._first_design()
             # A scheduler's nodes may have programs that this machine lacks.
             context = Context(block.evaluator, self._home, spec, self._example, verify and not jobs)
+            context = replace(context, cases=self._cases)
             self._simulator = simulator = build_simulator(context, problem)
             evaluator = plain(self._recorded_evaluator())
-            self._rows, notes = read_results(block.data, self._home, spec, self.previous, evaluator)
+            self._rows, notes = read_results(
+                block.data, self._home, spec, self.previous, evaluator, self._cases
+            )
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
         self.retries, self.resources = block.evaluator.retries, block.evaluator.resources
@@ -187,6 +196,14 @@ class Study:
         """The existing results that `data` names."""
         return list(self._rows)
 
+    def case_values(self, name: str | None = None) -> dict[str, Any]:
+        """The values of a case; by default the first one's, and none if there are no cases."""
+        if name is None:
+            return dict(next(iter(self._cases.values()), {}))
+        if name not in self._cases:
+            raise StudyError(f"The study has no case {name!r}{did_you_mean(name, self._cases)}")
+        return dict(self._cases[name])
+
     def example_point(self) -> Point:
         """A valid design to try things on: the middle of every range, if the rules allow it."""
         return self._example
@@ -238,9 +255,9 @@ class Study:
         # Nobody wants to read 0.30000000000000004, or 2999.9999999999995, in a trial input.
         tidy = {n: float(f"{v:.12g}") if isinstance(v, float) else v for n, v in middle.items()}
         with contextlib.suppress(ValueError):
-            if self.spec.admits(design := self.spec.completed(tidy)):
+            if self.spec.admits(design := self.spec.completed(tidy | self.case_values())):
                 return design
-        problem = self.block.arguments_of(ctd.Spec)
+        problem = self.block.arguments_of(ctd.Spec) | {"cases": self.block.cases}
         optimizer = ctd.Optimizer(**problem, method="sobol", seed=self.seed)
         try:
             return dict(optimizer.ask().point)
@@ -294,6 +311,19 @@ def optimizer_from_packed(record: StudyRecord | Mapping[str, Any], code: Pickled
     except Exception as error:
         reason = error.message if isinstance(error, Mistake) else trace(error)
         raise StudyError(f"The driver cannot load the method or the model: {reason}") from None
+
+
+def _check_cases(block: StudyBlock) -> None:
+    """Refuse what cannot be combined with cases, beyond what the optimiser refuses."""
+    if block.cases is None:
+        return
+    if block.evaluator.problem or block.evaluator.table:
+        raise Mistake(("cases",), "a built-in problem or a table cannot be run in cases")
+    if block.stop.stall:
+        message = "with `cases`, most of the front is completed at the end, so it cannot stall"
+        raise Mistake(("stop", "stall"), message)
+    if block.cost_budget:
+        raise Mistake(("cost_budget",), "it cannot be combined with `cases`")
 
 
 def _anchored(tracking: Tracking, home: Path) -> Tracking:

@@ -18,7 +18,11 @@ from orchestrator.wording import count, listed, show
 
 log = logging.getLogger("orchestrator")
 
-_ENDS = {"failed": "failed", "stopped": "was stopped early", "partial": "lacks some outputs"}
+_ENDS = {
+    "failed": "failed",
+    "stopped": "was stopped early",
+    "partial": "lacks some outputs or cases",
+}
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ def reported_front(board: Scoreboard) -> list[ReportedDesign]:
             at, row, mean.outputs or {}, mean.uncertainty or {}, mean.robust, mean.chance
         )
         for at, row in enumerate(rows)
-        if (mean := estimates.get(row.trial.id))
+        if (mean := estimates.get(row.trial.id)) and board.latest[row.trial.id] == at
     ]
 
 
@@ -135,6 +139,8 @@ def as_built_names(front: Sequence[ReportedDesign]) -> list[str]:
 
 def why_empty(board: Scoreboard) -> str:
     """Return, in plain words, why the run has no front."""
+    if board.problem and board.rows and not any(it.is_complete for it in board.designs.values()):
+        return "No design has a result in every case yet."
     return answers.why_empty(board.spec, board.trials, noisy=board.record.noisy)
 
 
@@ -143,7 +149,7 @@ def reported_baseline(board: Scoreboard) -> ReportedDesign | None:
     design = board.baseline_design
     if not design or not (trial := answers.find_baseline(board.spec, design, board.trials)):
         return None
-    at = next(at for at, row in enumerate(board.rows) if row.trial.id == trial.id)
+    at = board.latest[trial.id]
     row = replace(board.rows[at], trial=trial)
     if trial.status == "ok" and (board.record.noisy or board.spec.robustness):
         with contextlib.suppress(Exception):  # a user's model, of which the front has warned
@@ -215,6 +221,7 @@ def as_plain_data(
             "outputs": dict(design.outputs),
             "uncertainty": dict(design.uncertainty) or None,
             **({"robust": dict(design.robust), "chance": design.chance} if design.robust else {}),
+            **({"governing": design.row.trial.governing or {}} if board.problem else {}),
             "compromise": design.id == picks.compromise,
             "best_in": [
                 name for name in board.objective_names if picks.extremes[name] == design.id

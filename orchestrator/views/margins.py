@@ -23,9 +23,12 @@ class Constraints:
     def __init__(self, board: Scoreboard) -> None:
         self._space = board.spec.space
         defaults = {each.name: each.default for each in self._space.conditionals}
+        texts = board.record.constraints
+        if board.problem:
+            texts = board.problem.design_arguments["constraints"]
         self.conditions = {
             text: board.spec.scope.condition(text, ("constraints", at), defaults)
-            for at, text in enumerate(board.record.constraints)
+            for at, text in enumerate(texts)
         }
 
     def margins(

@@ -36,7 +36,7 @@ class Outlook:
 
 
 def outlook(board: Scoreboard) -> Outlook:
-    trials = [row.trial for row in board.rows]
+    trials = [row.trial for row in board.simulations]
     searched = [
         at
         for at, row in enumerate(board.rows)
@@ -46,6 +46,8 @@ def outlook(board: Scoreboard) -> Outlook:
         return Outlook("unlikely", "every possible design has been evaluated")
     if (aim := board.history.record.stop.when) and _is_met(aim, board):
         return Outlook("unlikely", f"the run ends at once while a design meets `when: {aim}`")
+    if board.problem:
+        return Outlook("unknown", "with cases, the front grows mostly at the end of any budget")
     if not board.counted()[0]:
         return Outlook("unknown", "no design has reached the front yet")
     if len(searched) < _FEWEST_SEARCH_STEPS:

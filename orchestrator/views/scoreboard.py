@@ -13,12 +13,14 @@ import numpy as np
 
 from ctd import Spec
 from ctd.analysis.front import counts
+from ctd.cases.designs import Design, include
 from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
 from ctd.data.penalised import penalised
 from orchestrator.journal import History, Row
 
 if TYPE_CHECKING:
     from ctd import Optimizer, Trial
+    from ctd.cases.statement import CaseProblem
     from orchestrator.study.blocks.record import StudyRecord
 
 log = logging.getLogger("orchestrator")
@@ -29,6 +31,14 @@ class Scoreboard:
 
     Pass the same run's `previous` scoreboard, and only the new rows are scored. Pass the user's
     `model` if the journal cannot lead to it.
+
+    Attributes:
+        problem: The problem with its cases, if the study has any.
+        spec: The problem of a design.
+        simulation_spec: The problem of one simulation, which without cases is the same.
+        simulations: The history's rows, with their derived values by the latest formulas.
+        rows: The same. With cases, each row has the trial of its design as that then stood.
+        designs: With cases, the finished simulations by design.
     """
 
     def __init__(
@@ -46,9 +56,24 @@ class Scoreboard:
         ):
             previous = None
         self.record: StudyRecord = previous.record if previous else history.record
-        self.spec: Spec = previous.spec if previous else Spec(**self.record.arguments_of(Spec))
-        known = previous.rows if previous else ()
-        self.rows: tuple[Row, ...] = (*known, *map(self._derived, history.rows[len(known) :]))
+        self.problem: CaseProblem | None = (
+            previous.problem if previous else self.record.case_problem()
+        )
+        if self.problem:
+            self.spec, self.simulation_spec = self.problem.design, self.problem.simulation
+        else:
+            self.spec = previous.spec if previous else Spec(**self.record.arguments_of(Spec))
+            self.simulation_spec = self.spec
+        known = previous.simulations if previous else ()
+        new = tuple(self._derived(row, self.simulation_spec) for row in history.rows[len(known) :])
+        self.simulations: tuple[Row, ...] = (*known, *new)
+        earlier = previous.designs if previous else {}
+        self.designs: dict[int, Design] = {
+            number: replace(it, simulations=dict(it.simulations)) for number, it in earlier.items()
+        }
+        self.rows: tuple[Row, ...] = self.simulations
+        if self.problem:
+            self.rows = (*(previous.rows if previous else ()), *map(self._of_its_design, new))
         self.penalised = penalised(self.spec, self.trials)  # by id
         if previous and previous.penalised != self.penalised:
             previous = None
@@ -62,11 +87,24 @@ class Scoreboard:
         if previous and previous.reference_point == self.reference_point:
             self._curve = list(previous._curve)
 
-    def _derived(self, row: Row) -> Row:
+    def _of_its_design(self, row: Row) -> Row:
+        """A simulation's row with its design's trial, once it is among that design's."""
+        assert self.problem
+        own = row.trial
+        if (design := include(self.problem, self.designs, own)) is None:
+            status = own.status if own.outputs is None else "partial"
+            trial = replace(own, status=status, outputs=own.outputs and {})
+            return replace(row, trial=replace(trial, point=self.problem.design_of(own.point)))
+        chosen = ("stage", "log_ei", "converge_log_ei", "switch_reason", "fallback")
+        trial = replace(design.as_trial(), **{key: getattr(own, key) for key in chosen})
+        return self._derived(replace(row, trial=trial), self.spec)
+
+    @staticmethod
+    def _derived(row: Row, spec: Spec) -> Row:
         """With its derived values by the latest formulas."""
         if (outputs := row.trial.outputs) is None:
             return row
-        extended = self.spec.extended(row.trial.point, outputs)
+        extended = spec.extended(row.trial.point, outputs)
         return (
             row if extended == outputs else replace(row, trial=replace(row.trial, outputs=extended))
         )
@@ -91,7 +129,30 @@ class Scoreboard:
     @property
     def trials(self) -> list[Trial]:
         """The finished designs, with their derived values by the latest formulas."""
-        return [row.trial for row in self.rows]
+        return [self.rows[at].trial for at in self.latest.values()]
+
+    @cached_property
+    def latest(self) -> dict[int, int]:
+        """The index of each design's last row, by its id. With cases, a design has several."""
+        numbered = list(enumerate(row.trial for row in self.rows))
+        # A design has the id of its first simulation, which may have stopped counting.
+        return {it.id: at for at, it in numbered} | {
+            it.id: at for at, it in numbered if not it.case
+        }
+
+    @cached_property
+    def governed_names(self) -> list[str]:
+        """The names of the values that are those of a design's worst case."""
+        summaries = self.problem.summaries if self.problem else {}
+        return [name for name, it in summaries.items() if it.how not in ("at", "mean")]
+
+    @cached_property
+    def simulation_outputs(self) -> list[str]:
+        """The names of the simulations' outputs, which without cases are the `output_names`."""
+        if not self.problem:
+            return self.output_names
+        seen = dict.fromkeys(name for it in self.simulations for name in it.trial.outputs or ())
+        return [name for name in seen if name not in self.simulation_spec.misfits]
 
     @property
     def objective_names(self) -> list[str]:

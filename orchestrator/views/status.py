@@ -11,6 +11,7 @@ from orchestrator.journal import Attempt, History, Row, Unfinished
 from orchestrator.journal.history import WAITING
 from orchestrator.journal.stored import stored_designs
 from orchestrator.journal.versions import version_warning
+from orchestrator.views.cases import CaseStatus, case_status
 from orchestrator.views.logs import last_line, progress_of
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import count, listed
@@ -117,6 +118,7 @@ class Status:
     stopped: int = 0  # designs that `stop_if` ended
     stored: list[int] = field(default_factory=list)  # finished, and in the spool or set aside
     doubts: list[Doubt] = field(default_factory=list)
+    cases: CaseStatus | None = None
 
 
 def status_of(board: Scoreboard, now: float | None = None, folder: Path | None = None) -> Status:
@@ -132,8 +134,8 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         for it in history.running
         if (a := it.running)
     ]
-    own = [row for row in board.rows if row.is_spent]
-    forgotten = sum(row.trial.status == "forgotten" for row in board.rows)
+    own, cases = [row for row in board.simulations if row.is_spent], case_status(board)
+    forgotten = sum(row.trial.status == "forgotten" for row in board.simulations)
     cost = sum(board.spec.cost(row.trial.point) for row in own) if record.fidelity else None
     trials = [trial for trial in history.trials if trial.status != "forgotten"]
     counted, losses = board.counted()
@@ -185,11 +187,13 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         ],
         notes=[
             *filter(None, [_stored_note(stored), _set_aside_note(aside), version_warning(history)]),
+            *filter(None, [cases.note if cases and not live else None]),
             *(doubt.note for doubt in doubts),
             *history.notes,
         ],
         stored=sorted({*stored, *aside}),
         doubts=doubts,
+        cases=cases,
     )
 
 
@@ -230,6 +234,7 @@ def _doubts(board: Scoreboard) -> list[Doubt]:
         for warning in row.warnings if row.trial.outputs else ():
             kinds[warning.partition(":")[0]].setdefault(row.trial.id, warning)
     front = {board.rows[at].trial.id for at in board.observed_front} if kinds else set()
+    front |= {row.trial.id for row in board.simulations if row.trial.design in front}
     return [
         Doubt(next(iter(by_id.values())), list(by_id), sorted(front & by_id.keys()))
         for by_id in kinds.values()

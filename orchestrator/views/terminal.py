@@ -67,6 +67,10 @@ def status_lines(
     if status.best:
         best = (f"{printable(name)} {show(value)}" for name, value in status.best.items())
         facts.append(("best draws" if status.noisy else "best", ", ".join(best)))
+    if status.cases:
+        facts.append(("cases", status.cases.summary))
+        governed = enumerate(map(printable, status.cases.governed))
+        facts += [("" if at else "governing", line) for at, line in governed]
     for at, group in enumerate(status.failures):
         latest = f"latest, design {group.latest_id}: {headline(group.latest_error)}"
         line = Text.assemble((f"{group.count} {printable(group.cause)}", "red"), f" ({latest})")
@@ -77,12 +81,15 @@ def status_lines(
 
 def progress_line(board: Scoreboard, index: int, spent: int, status: Status) -> str:
     """Return the plain line for one finished design, the `spent`-th of the budget."""
-    row = board.rows[index]
+    row = board.simulations[index]
     budget = f"/{status.budget}" if status.budget else ""
     parts = [f"[{spent}{budget}] design {row.trial.id} ({row.trial.stage})"]
+    if row.trial.case:
+        what = f"design {row.trial.design} in case {printable(row.trial.case)}"
+        parts = [f"[{spent}{budget}] simulation {row.trial.id}: {what} ({row.trial.stage})"]
     if row.trial.status == "ok":
-        outputs = row.trial.outputs or {}
-        values = (f"{printable(name)}={show(outputs[name])}" for name in board.objective_names)
+        outputs, names = row.trial.outputs or {}, board.simulation_spec.objectives
+        values = (f"{printable(it.name)}={show(outputs[it.name])}" for it in names)
         parts.append(" ".join(values))
     elif row.trial.status == "stopped":
         parts.append(f"stopped early: {_so_far(row.trial.outputs or {})}")
@@ -110,6 +117,9 @@ def front_lines(
     for name in spec.searched:
         header = shorten(printable(name), 40) + senses.get(name, "")
         columns.append([header, *(_output(design, name) for design in front)])
+        if name in board.governed_names:
+            cases = ((design.row.trial.governing or {}).get(name, "") for design in front)
+            columns.append(["in case", *(shorten(printable(case), 40) for case in cases)])
         if name in senses and any(design.robust for design in front):
             columns.append(["robust", *(show((it.robust or {}).get(name)) for it in front)])
         if name in senses and any(gain.get(name) is not None for gain in gained):

@@ -95,6 +95,38 @@ def test_the_rectifier_is_calibrated_to_the_values_that_its_recording_was_made_w
     assert product == pytest.approx(4.7e-6 * 470, rel=0.03)
 
 
+@needs("ngspice")
+def test_the_op_amp_has_the_bandwidth_and_power_that_its_currents_give():
+    design = {"pair": 40, "mirror": 10, "driver": 120, "length": 1, "tail": 40, "ratio": 6, "cc": 2}
+    nominal, slow = (
+        one("op-amp", **design, **corner).outputs
+        for corner in (
+            {"process": "tt", "vdd": 3.3, "celsius": 27},
+            {"process": "ss", "vdd": 3.0, "celsius": 125},
+        )
+    )
+    transconductance = math.sqrt(2 * 120e-6 * 40 * 20e-6)
+    assert nominal["ugf_mhz"] == pytest.approx(transconductance / (2 * math.pi * 2e-6), rel=0.25)
+    assert nominal["power_mw"] == pytest.approx(3.3 * 0.04 * (2 + 6), rel=0.15)
+    assert slow["ugf_mhz"] < 0.85 * nominal["ugf_mhz"] and 0 < slow["margin"] < 90
+
+
+@needs("ccx")
+def test_the_beam_under_several_loads_has_the_worst_sag_that_beam_theory_gives(tmp_path):
+    run_in_process(load_study(EXAMPLES / "load-cases", budget=20, workers=1), tmp_path)
+    front = Result(tmp_path).front
+    assert len(front)
+    loads = {"parked": (500, 0), "landing": (1200, 0), "gust": (300, 400), "taxi": (600, 100)}
+    for _, design in front.iterrows():
+        width, height = design["width"], design["height"]
+        sags = {
+            case: 4e9 / (210e3 * width * height) * math.hypot(down / height**2, side / width**2)
+            for case, (down, side) in loads.items()
+        }
+        assert design["sag"] == pytest.approx(max(sags.values()), rel=0.03)
+        assert sags[design["case/sag"]] == pytest.approx(max(sags.values()), rel=0.03)
+
+
 def test_the_plasma_study_is_valid_without_wake_t():
     study = load_study(EXAMPLES / "wake-t", verify=False)
     assert (len(study.variables), len(study.objectives)) == (4, 3)

@@ -10,6 +10,7 @@ from ctd._names.spelling import suggestion
 from ctd.problem.expressions.arithmetic import FUNCTIONS
 from ctd.problem.expressions.tree import (
     COMPARISONS,
+    JUMPS,
     LOGIC,
     MAX_DEPTH,
     Node,
@@ -21,6 +22,7 @@ from ctd.problem.expressions.tree import (
 
 MAX_LENGTH = 5000
 FLAG_LEVEL = 0.5  # an output that stands alone as a condition holds from here up
+OVER_CASES = {f"over {function}": function for function in ("mean", "min", "max")}
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%",
@@ -39,12 +41,18 @@ _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "−": "-"}
 
 
 def parse_formula(
-    text: str, known: Collection[str] = (), *, flags: Collection[str] = (), logical: bool = False
+    text: str,
+    known: Collection[str] = (),
+    *,
+    flags: Collection[str] = (),
+    logical: bool = False,
+    over_cases: bool = False,
 ) -> Node:
     """Parse a formula, or with `logical` a condition.
 
     Backticks quote odd names, and `pi` is the number unless `known` has that name. `flags` are
-    names that are true or false, and so are conditions by themselves.
+    names that are true or false, and so are conditions by themselves. With `over_cases`, the
+    functions of `OVER_CASES` may be called with one argument.
     """
     if len(text) > MAX_LENGTH:
         raise ValueError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}")
@@ -61,6 +69,9 @@ def parse_formula(
             if leaves[at].op == "name" and leaves[at].leaf not in known:  # an output that is a flag
                 leaves[at] = apply(">=", leaves[at], constant(FLAG_LEVEL))
         tree = _node(body, leaves, 0)
+        if not over_cases and (found := [it.op for it in tree.walk() if it.op in OVER_CASES]):
+            function = OVER_CASES[found[0]]
+            raise ValueError(f"wrong number of arguments to {function}: there are no cases here")
         return _logical(tree) if logical else tree
     except (SyntaxError, RecursionError, MemoryError):
         example = "a comparison such as a + 2 * b <= 4" if logical else "a formula such as a * b^2"
@@ -70,6 +81,27 @@ def parse_formula(
         ) from None
     except ValueError as error:
         raise ValueError(f"cannot read {text!r}: {error}") from None
+
+
+def written(node: Node, *, inner: bool = False) -> str:
+    """Text that parses to the formula."""
+    if node.op == "name":
+        is_rms, key = isinstance(node.leaf, Rms), node.leaf
+        return f"rms({written(name(key.curve))})" if is_rms else _quoted(key)
+    if not node.terms:
+        text = repr(node.leaf)
+        return f"({text})" if inner and text.startswith("-") else text
+    if node.op in FUNCTIONS or node.op in OVER_CASES:
+        return f"{OVER_CASES.get(node.op, node.op)}({', '.join(map(written, node.terms))})"
+    is_loose = node.op in COMPARISONS and not any(it.op in JUMPS for it in node.terms)
+    terms = [written(term, inner=not is_loose) for term in node.terms]
+    text = f"-{terms[0]}" if node.op == "negative" else f" {node.op} ".join(terms)
+    return f"({text})" if inner or node.op == "or" else text
+
+
+def _quoted(key: str) -> str:
+    is_word = key.isidentifier() and key.lower() not in ("and", "or", "not", "pi", "true", "false")
+    return key if is_word else f"`{key}`"
 
 
 def _bare_names(node: ast.expr) -> list[int]:
@@ -131,6 +163,8 @@ def _node(node: ast.expr, leaves: list[Node], depth: int) -> Node:
             function = leaves[int(label[1:])].leaf
             if function == "rms":
                 return _rms(below(*arguments))
+            if f"over {function}" in OVER_CASES and len(arguments) == 1:
+                return apply(f"over {function}", *below(*arguments))
             if function not in FUNCTIONS:
                 hint = suggestion(function, [*FUNCTIONS, "rms"])
                 raise ValueError(f"unknown function {function!r}; {hint}")

@@ -1,12 +1,15 @@
 """A study as the journal holds it, for the loop and the views."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 
 from orchestrator.study.blocks.evaluator import EvaluatorKeys
 from orchestrator.study.blocks.study import StudyBlock
+
+if TYPE_CHECKING:
+    from ctd.cases.statement import CaseProblem
 
 
 class CodeRecord(BaseModel, frozen=True, defer_build=True):
@@ -63,6 +66,14 @@ class StudyRecord(StudyBlock, extra="ignore"):
     def arguments_of(self, function: Callable[..., Any]) -> dict[str, Any]:
         """As for a study's block, with `stop_if`, which was checked when the study was loaded."""
         return super().arguments_of(function) | {"stop_if": self.evaluator.stop_if or None}
+
+    def case_problem(self) -> "CaseProblem | None":
+        """The problem with its cases, if the study has any."""
+        if self.cases is None:
+            return None
+        from ctd.cases.statement import CaseProblem
+
+        return CaseProblem(**self.arguments_of(CaseProblem))
 
     @property
     def method_name(self) -> str:

@@ -119,6 +119,9 @@ class Tracking(Block):
     ] = None
 
 
+_CaseValue = Annotated[Value, Scalar.VALUE]
+
+
 class StudyBlock(Block):
     """A whole study."""
 
@@ -162,6 +165,14 @@ class StudyBlock(Block):
         WrittenAs(dict[str, Value]),
         Key("Today's design. It is simulated first, and gains are measured from it."),
     ] = None
+    cases: Annotated[
+        Any,
+        WrittenAs(Text | dict[str, dict[str, _CaseValue] | list[_CaseValue]]),
+        Key("What each design must hold in: cases by name, lists to combine, or a table's file."),
+    ] = None
+    all_cases: Annotated[
+        bool, Key("Run every design in every case, and not only in those that can matter.")
+    ] = False
     evaluator: Annotated[
         EvaluatorBlock,
         BeforeValidator(expand_short_form),
@@ -169,7 +180,7 @@ class StudyBlock(Block):
     ]
     budget: Annotated[
         PositiveCount,
-        Key("The number of designs, with the initial and the failed ones.", always=True),
+        Key("The number of simulations, with the initial and the failed ones.", always=True),
     ] = 100
     cost_budget: Annotated[
         PositiveAmount | None,

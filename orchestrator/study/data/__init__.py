@@ -28,6 +28,7 @@ def read_results(
     spec: "Spec",
     previous: Mapping[str, Value],
     evaluator: Mapping[str, Any],
+    cases: Mapping[str, Mapping[str, Value]] | None = None,
 ) -> tuple[list[ImportedRow], list[str]]:
     """The rows of the study's `data`, and warnings about those not taken at face value.
 
@@ -36,6 +37,7 @@ def read_results(
     rows, warnings = [], []
     for at, block in enumerate(blocks):
         reading = Reading(spec, defaults=previous)
+        reading.cases = cases or {}
         _read(block, home, reading, ("data", at), evaluator)
         rows += reading.rows
         warnings += reading.warnings()

@@ -63,6 +63,7 @@ class Reading:
         self.conditional = {each.name for each in spec.space.conditionals}
         self._defaults = dict(defaults or {})
         self.any_number = any_number
+        self.cases: Mapping[str, Mapping[str, Value]] = {}  # each one's values, by its name
         self.variables: dict[str, Any] = {v.name: v for v in spec.space.variables}
         self.rows: list[ImportedRow] = []
         self.name, self.unit = "", "line"
@@ -77,6 +78,10 @@ class Reading:
         listed = {name: self.levels(name) or () for name in self.variables}
         fixed = {name: levels[0] for name, levels in listed.items() if len(levels) == 1}
         return fixed | self._defaults
+
+    def case_inputs(self) -> list[str]:
+        """The names that the cases give values for."""
+        return list(next(iter(self.cases.values()), ()))
 
     def note(self, line: int, what: str) -> None:
         self._notes.setdefault(what, []).append(line)
@@ -97,6 +102,8 @@ class Reading:
         if absent := [name for name in self.variables if name not in point]:
             raise ValueError(f"{absent[0]} is empty")
         point = {name: point[name] for name in self.variables}
+        if self.cases and not any(it.items() <= point.items() for it in self.cases.values()):
+            return self.note(line, "left out, as no case of the study has those values")
         for name in self.spec.space.outside(point):
             if self.levels(name) is None and self.variables[name].encode(point[name]) is None:
                 return self.note(line, f"left out, as {name} is not above 0 on a log scale")

@@ -49,6 +49,10 @@ def read_run(
         except ValueError as error:
             reading.note(trial.id, f"left out, as {error}".rstrip("?"))
             continue
+        case = reading.cases.get(trial.case or "")
+        if trial.case and reading.cases and not (case and case.items() <= point.items()):
+            reading.note(trial.id, "left out, as no case of the study has that name and values")
+            continue
         if trial.outputs is None:
             # A lost node says nothing about its design.
             if trial.blamed:

@@ -16,8 +16,8 @@ from orchestrator.study.blocks.evaluator import TableBlock
 from orchestrator.study.data.rows import Reading
 from orchestrator.study.errors import did_you_mean
 
-# No variable or output can have this name, since theirs hold more than spaces.
-STATUS = " "
+# No variable or output can have these names, since theirs hold more than spaces.
+STATUS, CASE = " ", "  "
 _STATUS_TITLES = ("status", "state", "trial_status")
 _FAILED = re.compile(
     r"fail(ed|ure)?|err(or)?|crash(ed)?|diverged|(not |un)converged|time(d )?out|abort(ed)?"
@@ -57,12 +57,17 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
             is_stopped = bool(_STOPPED.fullmatch(folded(str(named.get(STATUS, "")))))
             failure = None if is_stopped else _failure(named, reading)
             _check_length(row, header, 0 if failure else width)
-            point = reading.constants() | {
-                key: _variable(key, named[key], mark, reading)
-                for key in reading.variables
-                if key in named
-                and not (key in reading.conditional and _is_blank(named[key], key, reading))
-            }
+            point = (
+                reading.constants()
+                | _case(named, reading)
+                | {
+                    key: _variable(key, named[key], mark, reading)
+                    for key in reading.variables
+                    if key in named
+                    and not (key in reading.conditional and _is_blank(named[key], key, reading))
+                }
+            )
+            _check_case(named, point, reading)
             outputs = None if failure else _outputs(named, mark, reading, is_stopped)
             bounds = _bounds(row, outputs or {}, line, reading) if is_stopped else None
             reading.add(line, point, outputs, failure, bounds)
@@ -83,13 +88,14 @@ def _wishes(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
         if name not in titles.values():
             hint = did_you_mean(name, titles.values())
             raise TableError(f"`columns` names {name!r}, which is no variable or output{hint}")
-    optional = {*reading.constants(), *reading.optional}
+    optional = {*reading.constants(), *reading.optional, *reading.case_inputs()}
     wishes = [
         ColumnSpec(name, (block.columns[title],))
         if title in block.columns
         else ColumnSpec(name, (prefixes[name] + title, title), optional=name in optional)
         for name, title in titles.items()
     ]
+    wishes += [ColumnSpec(CASE, ("case",), optional=True)] if reading.cases else []
     return [*wishes, ColumnSpec(STATUS, _STATUS_TITLES, optional=True)]
 
 
@@ -133,7 +139,7 @@ def _names_a_choice(row: list[Cell], header: Header, reading: Reading) -> bool:
     return any(
         at < len(row) and row[at] in (reading.levels(key) or ())
         for key, at in header.columns.items()
-        if key != STATUS and _is_text(key, reading)
+        if key in reading.variables and _is_text(key, reading)
     )
 
 
@@ -175,6 +181,27 @@ def _failure(named: dict[str, Cell], reading: Reading) -> str | None:
         if _FAILED.fullmatch(text) or (key != STATUS and _NO_NUMBER.fullmatch(text)):
             return f"{key.strip() or 'status'} is {str(named[key]).strip()!r}"
     return None
+
+
+def _case(named: dict[str, Cell], reading: Reading) -> dict[str, Value]:
+    """The values of the case that a row names, for those that the table has no column of."""
+    if not (lacking := [name for name in reading.case_inputs() if name not in named]):
+        return {}
+    if CASE not in named:
+        raise ValueError(f"the table needs a column `case`, or a column {lacking[0]!r}")
+    return dict(_named_case(named[CASE], reading))
+
+
+def _named_case(cell: Cell, reading: Reading) -> Mapping[str, Value]:
+    name = f"{cell:g}" if isinstance(cell, float) else str(cell).strip()
+    if name not in reading.cases:
+        raise _LeftOut(f"the study has no case {name!r}")
+    return reading.cases[name]
+
+
+def _check_case(named: dict[str, Cell], point: Mapping[str, Value], reading: Reading) -> None:
+    if CASE in named and not _named_case(named[CASE], reading).items() <= point.items():
+        raise _LeftOut(f"the study's case {str(named[CASE]).strip()!r} has other values")
 
 
 def _variable(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
@@ -251,5 +278,5 @@ def _is_number(cell: Cell) -> bool:
 
 def _is_text(name: str, reading: Reading) -> bool:
     if name not in reading.variables:
-        return name == STATUS
+        return name in (STATUS, CASE)
     return any(isinstance(level, str | bool) for level in reading.levels(name) or ())

@@ -44,6 +44,8 @@ def build_command(context: Context) -> Simulator:
         warnings += programs.warnings(step.command, home, placed, reader.files)
     # A density, say, may be there for a formula alone.
     used = behind(spec, {*built.filled.used, *spec.scope.formulas})
+    is_named = "ctd" in used  # as in `ctd.case`, which may be all that a deck needs
+    used = {*used, *(name for it in context.cases.values() for name in it if is_named)}
     if "point" not in used and (unused := [name for name in example if name not in used]):
         warnings.append(
             f"No argument, template or env uses {', '.join(map(repr, unused))}, so the command "

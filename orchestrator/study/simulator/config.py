@@ -58,6 +58,7 @@ class Context:
         spec: The problem.
         example: A valid design to try things on.
         verify: Whether this machine has the simulator's programs and packages.
+        cases: The values of each case, by its name.
     """
 
     block: EvaluatorBlock
@@ -65,6 +66,7 @@ class Context:
     spec: "Spec"
     example: Point
     verify: bool
+    cases: Mapping[str, Point] = field(default_factory=dict)
 
     @property
     def wanted(self) -> Wanted:
@@ -116,6 +118,7 @@ class Context:
             digests=version.file_digests(home, [*placed, *code, *own]),
             python=self._python(),
             derive=self.spec.computed,
+            cases=tuple(self.cases.items()),
             **block.model_dump(
                 include={"env", "keep", "keep_limit", "timeout", "restart", "delimiters", "setup"}
             ),

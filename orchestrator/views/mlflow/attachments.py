@@ -37,7 +37,7 @@ class Curves:
         evaluator, found = board.record.evaluator, []
         if not (evaluator.stop_if or evaluator.watch):
             return []
-        for row in board.rows[self._rows :]:
+        for row in board.simulations[self._rows :]:
             is_sent = row.trial.id not in self._sent and any(
                 key.startswith("so_far/") and key.endswith(f"/{row.trial.id}") for key in known
             )

@@ -56,11 +56,12 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
     variables = board.record.variables
     x = Keys("x", board.spec.variable_names, fold=fold)
     y = Keys("y", board.objective_names, fold=fold)
-    output_keys = {name: y.key(name) for name in board.output_names}
+    output_keys = {name: y.key(name) for name in board.simulation_outputs}
     gain, baseline = Keys("gain", board.objective_names, fold=fold), observed_baseline(board)
     found: Metrics = {}
-    for index, row in enumerate(board.rows[after:], after):
-        trial = row.trial
+    of_designs = _OfDesigns(board, fold) if board.problem else None
+    for index, row in enumerate(board.simulations[after:], after):
+        trial, design = row.trial, board.rows[index].trial
         # A slow stage 1 design can finish after the switch, whose value must end the series.
         switched = board.switch is not None and index > board.switch
         values: dict[str, Any] = {
@@ -76,14 +77,37 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
         values |= {f"progress/{name}": values[name] for name in _SHOWN_FIRST}
         for name in board.spec.variable_names:
             values[x.key(name)] = _coordinate(variables[name], trial.point.get(name))
-        exact = exact_outputs(board.spec, trial)
-        values |= {output_keys[name]: value for name, value in exact.items()}
+        exact = exact_outputs(board.simulation_spec, trial)
+        values |= {output_keys[name]: value for name, value in exact.items() if name in output_keys}
         if trial.status == "stopped":
             values["stopped"] = 1
-        if board.is_whole(trial):
-            values |= {gain.key(n): it for n, it in gains(board.spec, baseline, trial).items()}
+        values |= of_designs(index) if of_designs else {}
+        if board.is_whole(design):
+            values |= {gain.key(n): it for n, it in gains(board.spec, baseline, design).items()}
         found |= {(key, index + 1): float(value) for key, value in values.items() if _plots(value)}
     return found
+
+
+class _OfDesigns:
+    """With cases: a step's design and case, what has been saved, and a complete design's values."""
+
+    def __init__(self, board: Scoreboard, fold: bool) -> None:
+        assert board.problem
+        self._board, self._cases = board, {case: at for at, case in enumerate(board.problem.cases)}
+        self._values = Keys("over_cases", board.output_names, fold=fold)
+        self._governing = Keys("governing", board.governed_names, fold=fold)
+
+    def __call__(self, index: int) -> dict[str, Any]:
+        board = self._board
+        own, design = board.simulations[index].trial, board.rows[index].trial
+        spent = [row.trial.design for row in board.simulations[: index + 1] if row.is_spent]
+        values = {"design": own.design, "case": self._cases.get(own.case or "")}
+        values["simulations_saved"] = len(set(spent)) * len(self._cases) - len(spent)
+        if board.is_whole(design):
+            values |= {self._values.key(n): it for n, it in (design.outputs or {}).items()}
+            for name, case in (design.governing or {}).items():
+                values[self._governing.key(name)] = self._cases[case]
+        return values
 
 
 def observed_baseline(board: Scoreboard) -> Trial | None:

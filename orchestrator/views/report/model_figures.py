@@ -49,7 +49,7 @@ class LeftOutFit:
 
 def left_out_fits(board: Scoreboard) -> list[LeftOutFit]:
     """Return a fit for each modelled output, without penalty values, which no model should fit."""
-    trials = [trial for trial in board.optimizer.trials if trial.status == "ok"]
+    trials = [trial for trial in board.optimizer.designs if trial.status == "ok"]
     ids = np.array([trial.id for trial in trials])
     fits = []
     for name, estimate in board.optimizer.leave_one_out().items():

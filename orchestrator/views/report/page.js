@@ -140,6 +140,7 @@ const columns = [
     className: at < data.signs.length ? "objective" : "",
   })),
   ...data.gains.map((name, at) => ({ name: `gain in ${name}`, value: (design) => design.gains[at], text: percent })),
+  ...data.governed.map((name, at) => ({ name: `case: ${name}`, value: (design) => design.cases[at], className: "words" })),
   ...data.variables.map((name, at) => ({
     name,
     value: (design) => design.point[at],

@@ -104,7 +104,7 @@ def _designs(analysis: Analysis) -> dict[str, Any]:
     baseline = analysis.baseline
     shown = {baseline.index: baseline} | front if baseline else front
     designs = []
-    for at, row in enumerate(board.rows):
+    for at, row in ((at, board.rows[at]) for at in sorted(board.latest.values())):
         design = shown.get(at) or ReportedDesign(at, row, row.trial.outputs or {}, {})
         standing = "front" if at in front else "dominated" if at in counted else "ruled out"
         is_whole = board.is_whole(row.trial)
@@ -114,6 +114,7 @@ def _designs(analysis: Analysis) -> dict[str, Any]:
         margins = constraints.margins(design.point, design.outputs if is_whole else {})
         marks = ["baseline"] * bool(baseline and design.id == baseline.id)
         marks += ["beats baseline"] * (design.id in better)
+        governing = (row.trial.governing or {}) if is_whole else {}
         designs.append(
             {
                 "id": design.id,
@@ -132,12 +133,14 @@ def _designs(analysis: Analysis) -> dict[str, Any]:
                     [None] * len(built),
                 ),
                 "point": [design.point.get(name) for name in variables],
+                "cases": [governing.get(name) for name in board.governed_names],
             }
         )
     return {
         "designs": designs,
         "outputs": beside(board.output_names, built),
         "variables": variables,
+        "governed": board.governed_names,
         "gains": board.objective_names if baseline else [],
         "constraints": list(constraints.conditions),
         "baseline": baseline and baseline.id,

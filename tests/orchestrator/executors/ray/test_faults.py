@@ -67,6 +67,20 @@ def test_dead_workers_and_drivers_cost_nothing(cluster, make_run):
     wait_until(lambda: not cluster.live_actors(), "the end of the actors")
 
 
+def test_a_designs_cases_run_side_by_side_and_outlast_the_driver(cluster, make_run, tracking_uri):
+    run = make_run(workers=3, budget=6, cases={"load": [1, 2, 3]}, all_cases=True)
+    history = run.start("--address", cluster.address, views=True).wait_for_starts(3)
+    assert {(it.trial.design, it.trial.case) for it in history.running} == {(1, n) for n in "123"}
+    run.allow(1)
+    run.wait_for(lambda now: len(now.rows) == 1)
+    driver_of(run).kill()
+    run.allow(99)
+    assert run.finish() == 0, run.output
+    found = sorted((it.design, it.case, it.status) for it in run.history.trials)
+    assert found == [(design, case, "ok") for design in (1, 4) for case in "123"]
+    assert len(run.starts) == 6 and differences(run.folder, tracking_uri) == []
+
+
 def test_a_solver_goes_on_from_its_checkpoint_after_a_stop_and_after_a_timeout(cluster, make_run):
     script = (
         "echo {{ ctd.restarted }} >> state.rst; echo {} >> $CONTROL/starts; "
