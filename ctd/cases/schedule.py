@@ -147,7 +147,7 @@ class Schedule:
         """About how many more designs the budget will pay for."""
         cases, several = len(self._cases), len(self._spec.objectives) > 1
         screened = [len(it.simulations) for it in self._all if it.missing][-20:]
-        each = min(max(np.mean(screened or [0]), _SCREENING), cases)
+        each = min(max(float(np.mean(screened or [0])), _SCREENING), cases)
         front = min(_FINAL_SHARE, 1 - each / cases) * self._budget if several else cases
         return int(max(self._left - max(self.reserve, front), 0) * _SEARCH_SHARE / each)
 
