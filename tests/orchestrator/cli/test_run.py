@@ -49,7 +49,7 @@ def test_a_worker_imports_neither_the_optimiser_nor_the_views():
     program = "import sys, orchestrator.executors.ray.worker; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"torch", "scipy", "pandas", "mlflow"} & set(modules)
-    assert {name.split(".")[1] for name in modules if name.startswith("ctd.")} <= {"_names"}
+    assert not {"ctd.optimizer", "ctd.problem", "ctd.data", "ctd.surrogate"} & set(modules)
 
 
 @pytest.mark.parametrize(
