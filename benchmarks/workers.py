@@ -1,8 +1,8 @@
 """How busy real Ray workers stay, how large they are, and what a run adds to each evaluation.
 
-    python benchmarks/workers.py [busy] [overhead]
+    python benchmarks/workers.py [busy] [cases] [overhead]
 
-It takes about four minutes, and needs an otherwise idle machine.
+It takes about seven minutes, and needs an otherwise idle machine.
 """
 
 import argparse
@@ -29,7 +29,7 @@ SLEEPER = """\
 import random, time
 
 def simulate(point):
-    x, y, began = point["x"], point["y"], time.time()
+    x, y, began = point["x"] + point.get("shift", 0), point["y"], time.time()
     time.sleep(random.Random(repr(point)).uniform(8, 16))
     return {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2, "began": began, "ended": time.time()}
 """
@@ -57,31 +57,36 @@ def largest_worker(run: psutil.Popen) -> tuple[float, float]:
     return alone, together
 
 
-def busy(root: Path) -> None:
+def busy(root: Path, workers: int = WORKERS, budget: int = BUDGET, **keys: object) -> None:
     (root / "model.py").write_text(SLEEPER)
     study = {
         "variables": {name: {"low": 0, "high": 1} for name in "xy"},
         "objectives": {"f1": "minimize", "f2": "minimize"},
         "evaluator": {"function": "model.py:simulate"},
+        **keys,
     }
-    alone, together = largest_worker(start(root, study | {"workers": WORKERS, "budget": BUDGET}))
+    alone, together = largest_worker(start(root, study | {"workers": workers, "budget": budget}))
     history = read_history(root / "run")
-    assert (history.state, len(history.rows)) == ("finished", BUDGET), history.session.reason
+    assert (history.state, len(history.rows)) == ("finished", budget), history.session.reason
 
     first: dict[int, float] = {}
     for row in history.rows:
         first.setdefault(row.attempts[-1].worker, row.trial.outputs["began"])
-    assert len(first) == WORKERS
+    assert len(first) == workers
     begin, end = max(first.values()), max(row.attempts[-1].started for row in history.rows)
     working = sum(
         max(0.0, min(end, row.trial.outputs["ended"]) - max(begin, row.trial.outputs["began"]))
         for row in history.rows
     )
     decisions = [row.decision_seconds for row in history.rows if row.trial.stage != "initial"]
-    print(f"{WORKERS} workers, {BUDGET} evaluations, method {history.study['method']}")
-    print(f"  busy {working / (WORKERS * (end - begin)):.1%} of {end - begin:.0f} s (target 95%)")
+    print(f"{workers} workers, {budget} evaluations, method {history.study['method']}")
+    print(f"  busy {working / (workers * (end - begin)):.1%} of {end - begin:.0f} s (target 95%)")
     print(f"  a decision took {statistics.mean(decisions):.3f} s, at most {max(decisions):.2f} s")
     print(f"  largest worker {alone:.0f} MB (target 150); {together:.0f} MB with its simulator")
+
+
+def cases(root: Path) -> None:
+    busy(root, 16, 160, cases={"shift": [step / 100 for step in range(-4, 5)]})
 
 
 def overhead(root: Path) -> None:
@@ -112,7 +117,7 @@ def overhead(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"busy": busy, "overhead": overhead}
+    parts = {"busy": busy, "cases": cases, "overhead": overhead}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
     for name in parser.parse_args().parts or parts:
