@@ -1,41 +1,36 @@
 """Ask for a design, tell its result."""
 
 import copy
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ctd.analysis import front as answers
-from ctd.analysis.calibration import Calibration, calibration, fitted_curves
-from ctd.analysis.notes import notes
-from ctd.analysis.predictions import Estimate, Predictor
-from ctd.data.budget import LEAST_RESULTS, Budget
+from ctd.data.budget import Budget
 from ctd.data.plain import as_json
 from ctd.data.state import SearchState
 from ctd.data.store import TrialStore, with_result
-from ctd.data.training import TrainingData, gather
+from ctd.data.training import TrainingData
 from ctd.data.trial import Trial
 from ctd.decision import Decider
-from ctd.errors import PredictionWarning, SpaceExhausted, SpecError
+from ctd.errors import SpaceExhausted, SpecError
+from ctd.findings import Findings
 from ctd.methods.modelling import WithModelling
-from ctd.methods.protocol import Method
-from ctd.methods.registry import MethodChoice, build_method, is_built_in, is_named, kappa_of
+from ctd.methods.registry import MethodChoice, build_method, is_built_in, is_named
 from ctd.methods.table import DEFAULT_METHOD
 from ctd.problem import checks, sizes
 from ctd.problem.design import Design
 from ctd.problem.digits import short_design
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import ModelChoice, checked_model
-from ctd.surrogate.isolation import import_torch, isolated
+from ctd.surrogate.isolation import import_torch
 from ctd.upgrade import upgraded_memory
 
 STATE_VERSION = 1
 _OWN_MODEL = "a function"  # stands in a saved state for what JSON cannot hold
 
 
-class Optimizer:
+class Optimizer(Findings):
     """A multi-objective Bayesian optimiser, driven by asking for designs and telling their results.
 
     The next design depends on the arguments, the trials and `memory()` alone: not on the order in
@@ -129,7 +124,7 @@ class Optimizer:
         self.cases: dict[str, dict[str, Any]] = {}
         self.baseline, stated["baseline"] = self.spec.baseline(baseline), baseline
         self.model = checked_model(model)
-        self.method: Method = build_method(method, self.model)
+        self.method = build_method(method, self.model)
         self.budget = checks.whole(budget, ("budget",), least=1)
         self.seed = checks.whole(seed, ("seed",), least=0)
         self.noisy = checks.flag(noisy, ("noisy",)) or bool(self.spec.errors)
@@ -291,24 +286,6 @@ class Optimizer:
         """
         return self._record(replace(self._store.get(trial), status="forgotten"))
 
-    @property
-    def trials(self) -> list[Trial]:
-        """Copies of all trials, in the order of their ids."""
-        return copy.deepcopy(self._store.trials)
-
-    @property
-    def designs(self) -> list[Trial]:
-        """A trial for each design. Without cases, these are the `trials`."""
-        return self.trials
-
-    def promising(self) -> list[int]:
-        """Find the designs that should join the front, once they have run in every case.
-
-        Returns:
-            Their ids, those that add most first; none in a problem without cases.
-        """
-        return []
-
     def pace(self, designs: int) -> None:
         """Pace the search for another number of designs than `budget`.
 
@@ -317,154 +294,6 @@ class Optimizer:
         """
         self._budget = replace(self._budget, designs=designs)
         self._forget_conclusions()
-
-    @property
-    def kappa(self) -> float | None:
-        """The expected improvement below which stage 1 ends, if the method has one."""
-        return kappa_of(self.method)
-
-    def front(self) -> list[Trial]:
-        """Find the best trade-offs so far.
-
-        With noise, the model's means decide, and not luck. With tolerances, the robust values do.
-
-        Returns:
-            The feasible trials that no other such trial dominates, in the order of their ids.
-        """
-        if not self._needs_model():
-            return copy.deepcopy(answers.front(self.spec, self._store.trials))
-        with self._predicting() as predictor:
-            return copy.deepcopy(answers.front(self.spec, self._store.trials, predictor))
-
-    def baseline_trial(self) -> Trial | None:
-        """Find the baseline's result, with values of the kind that `front` gives.
-
-        Returns:
-            Its trial, which may be pending or have failed; None if there is none yet.
-        """
-        trial = self.baseline and answers.find_baseline(
-            self.spec, self.baseline, self._store.trials
-        )
-        if trial and trial.status == "ok" and self._needs_model():
-            with self._predicting() as predictor:
-                shown = (
-                    [it for it in predictor.denoised() if it.id == trial.id]
-                    if self.noisy
-                    else [trial]
-                )
-                shown = (
-                    predictor.as_built(shown, best_only=False) if self.spec.robustness else shown
-                )
-            trial = shown[0] if shown else trial
-        return copy.deepcopy(trial or None)
-
-    def predict(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Estimate]:
-        """Estimate the noise-free outputs of any designs.
-
-        Args:
-            points: The designs.
-
-        Returns:
-            An estimate for each objective, constrained output and derived value. It is NaN where
-            a formula has no value. A `PredictionWarning` tells of each of the designs' `doubts`.
-
-        Raises:
-            ValueError: If there are under two results, or a design is not one of this problem.
-        """
-        designs = [self.spec.completed(point) for point in points]
-        with self._predicting() as predictor:
-            estimates = predictor.predict(designs)
-            doubts = dict.fromkeys(it for design in designs for it in predictor.doubts(design))
-        for doubt in doubts:
-            warnings.warn(doubt, PredictionWarning, stacklevel=2)
-        return estimates
-
-    def doubts(self, point: Mapping[str, Any] | None = None) -> list[str]:
-        """Say why predictions, importance and robust values should not be trusted.
-
-        Args:
-            point: A design, for the doubts about a prediction there too.
-
-        Returns:
-            The reasons, in plain words; none if the model foresees results that are left out.
-
-        Raises:
-            ValueError: If there are under two results.
-        """
-        with self._predicting() as predictor:
-            own = [] if point is None else predictor.doubts(self.spec.completed(point))
-            return own + predictor.general_doubts()
-
-    def leave_one_out(self) -> dict[str, Estimate]:
-        """Predict each successful trial from the others, which shows how good the model is.
-
-        Returns:
-            An estimate for each output, with an entry for each trial whose status is `ok`. It is
-            NaN for a trial that the model leaves out.
-
-        Raises:
-            ValueError: If there are under two results.
-        """
-        with self._predicting() as predictor:
-            return predictor.leave_one_out()
-
-    def importance(self) -> dict[str, dict[str, float]]:
-        """Estimate how much each variable matters.
-
-        Returns:
-            For each objective and constrained output, each variable's share of its variation over
-            the valid designs. The shares sum to 1. `doubts` says how far to trust them.
-
-        Raises:
-            ValueError: If there are under two results.
-        """
-        with self._predicting() as predictor:
-            return predictor.importance()
-
-    def calibration(self, trial: Trial | int | None = None) -> Calibration | None:
-        """Say how well a fit to curves settles each parameter.
-
-        Args:
-            trial: The fit, or its id. By default, the front's best design in the first objective.
-
-        Returns:
-            Its standard errors and correlations; None if its objectives have no curves.
-
-        Raises:
-            ValueError: If there is no such trial.
-        """
-        if trial is None:
-            front = sorted(self.front(), key=lambda it: self.spec.minimised(it.outputs or {})[0])
-            if not front:
-                return None
-            trial = front[0]
-        chosen, usable = self._store.get(trial), set(self._training_data().ids)
-        entries = [it for it in self._store.entries if it.trial.id in usable]
-        if chosen.id not in usable or not fitted_curves(self.spec, chosen):
-            return None
-        fit = next(it for it in entries if it.trial.id == chosen.id)
-        with isolated(self.seed):
-            return calibration(self.spec, entries, fit, noisy=self.noisy)
-
-    def notes(self, *, fit: bool = True) -> list[str]:
-        """Say what the user should know about the search so far.
-
-        Args:
-            fit: Whether a model may be fitted, to see if noise or tolerances empty the front.
-
-        Returns:
-            The warnings that hold now, in plain words.
-        """
-        data, trials = self._training_data(), self._store.trials
-        found = notes(self.spec, self._budget, data, trials, self.kappa)
-        has_ended = any(trial.status not in ("pending", "forgotten") for trial in trials)
-        if fit and has_ended and not any("No feasible" in it for it in found) and not self.front():
-            found.append(
-                f"The front is empty. {answers.why_empty(self.spec, trials, noisy=self.noisy)}"
-            )
-        if fit and self.spec.robustness and self._needs_model():
-            found += [f"The robust values are uncertain. {it}" for it in self.doubts()]
-        return found
 
     def prepare(self) -> None:
         """Import torch, if the method has a model, so that its first fit need not wait for that.
@@ -491,8 +320,7 @@ class Optimizer:
         """
         self._store = TrialStore(self.spec, trials)
         self._memory = upgraded_memory(copy.deepcopy(dict(memory or {})))
-        self._data: TrainingData | None = None
-        self._predictor: Predictor | None = None
+        self._forget_conclusions()
 
     def state(self) -> dict[str, Any]:
         """Save everything: the arguments, the trials and the method's memory.
@@ -565,35 +393,9 @@ class Optimizer:
             budget = replace(budget, wanted=min(budget.wanted, wanted))
         return budget.is_starting(self._store.entries)
 
-    def _needs_model(self) -> bool:
-        data = self._training_data()
-        count = len(data.x) + len(data.partial.x)
-        return data.is_estimated and len(data.x) > 0 and count >= LEAST_RESULTS
-
-    def _training_data(self) -> TrainingData:
-        if self._data is None:
-            entries = self._store.entries
-            self._data = gather(
-                entries, self.spec, self._design, noisy=self.noisy,
-                progress=self._budget.progress(entries),
-                spare_cost=self._budget.spare_cost(entries),
-            )  # fmt: skip
-        return self._data
-
-    @contextmanager
-    def _predicting(self) -> Iterator[Predictor]:
-        with isolated(self.seed):
-            if self._predictor is None:
-                data = self._training_data()
-                self._predictor = Predictor(self.spec, data, self._store.entries, self.model)
-            yield self._predictor
-
     def _placed(self, trial: Trial) -> Trial:
         """An added trial, in its design and its case if the problem has such."""
         return trial
-
-    def _forget_conclusions(self) -> None:
-        self._data = self._predictor = None
 
     def _record(self, trial: Trial) -> Trial:
         self._forget_conclusions()
