@@ -10,6 +10,7 @@ from ctd.analysis import front as answers
 from ctd.analysis.calibration import Calibration, calibration, fitted_curves
 from ctd.analysis.notes import notes
 from ctd.analysis.predictions import Estimate, Predictor
+from ctd.analysis.progress import Progress
 from ctd.data.budget import LEAST_RESULTS, Budget
 from ctd.data.store import TrialStore
 from ctd.data.training import TrainingData, gather
@@ -47,6 +48,14 @@ class Findings:
     def designs(self) -> list[Trial]:
         """A trial for each design. Without cases, these are the `trials`."""
         return self.trials
+
+    def progress(self) -> Progress:
+        """Score the designs by their results alone, as a rule for stopping needs.
+
+        Returns:
+            Which of the `designs` count, their hypervolume, and what any of them added.
+        """
+        return Progress(self.spec, self._store.trials)
 
     def promising(self) -> list[int]:
         """Find the designs that should join the front, once they have run in every case.

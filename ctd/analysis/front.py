@@ -4,7 +4,7 @@
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,15 +20,16 @@ if TYPE_CHECKING:
 _ENDS = {"failed": "failed", "stopped": "been stopped early", "partial": "gaps in its outputs"}
 
 
-def counts(spec: Spec, trial: Trial) -> bool:
-    """Whether a trial is feasible, by the values that it carries."""
-    return trial.status == "ok" and spec.counts(trial.point, trial.outputs or {})
+def counts(spec: Spec, trial: Trial, no_results: Container[int] = ()) -> bool:
+    """Whether a trial is feasible by the values that it carries, and not among `no_results`."""
+    is_result = trial.status == "ok" and trial.id not in no_results
+    return is_result and spec.counts(trial.point, trial.outputs or {})
 
 
 def counted(spec: Spec, trials: Sequence[Trial]) -> list[Trial]:
     """The trials that may be on the front, by their results: feasible, and no penalty."""
     no_results = penalised(spec, trials)
-    return [trial for trial in trials if counts(spec, trial) and trial.id not in no_results]
+    return [trial for trial in trials if counts(spec, trial, no_results)]
 
 
 def front(spec: Spec, trials: Sequence[Trial], predictor: "Predictor | None" = None) -> list[Trial]:

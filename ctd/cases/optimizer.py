@@ -12,6 +12,7 @@ import numpy as np
 
 from ctd.analysis.calibration import Calibration
 from ctd.analysis.predictions import Estimate
+from ctd.analysis.progress import Progress
 from ctd.cases.designs import Design, badness, gathered, queued
 from ctd.cases.schedule import Notes, Schedule
 from ctd.cases.statement import CaseProblem
@@ -92,6 +93,10 @@ class CaseOptimizer(Optimizer):
     def designs(self) -> list[Trial]:
         """A trial for each design, with its values over the cases that it has run in."""
         return self._shown.trials
+
+    def progress(self) -> Progress:
+        """Score the designs by their values over the cases."""
+        return self._shown.progress()
 
     def promising(self) -> list[int]:
         """The ids of the designs that should join the front, once they have run in every case."""

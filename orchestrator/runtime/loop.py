@@ -352,7 +352,7 @@ class Loop:
             or stopping.misnamed_output(ledger, spec)
             or stopping.broken_simulator(ledger, folder)
             or stopping.aim_met(self._config, self._optimizer)
-            or stopping.stalled(ledger, self._config, spec)
+            or stopping.stalled(ledger, self._config, self._optimizer)
         )
 
     # Reading the ledger

@@ -7,14 +7,14 @@ arrives while the run winds down can lift it.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from orchestrator.wording import duration
 
 if TYPE_CHECKING:  # the supervisor imports this module, and needs no optimiser
-    from ctd import Optimizer, Spec, Trial
+    from ctd import Optimizer, Spec
     from orchestrator.journal import Row
     from orchestrator.journal.events import EndState
     from orchestrator.journal.ledger import Ledger
@@ -157,17 +157,13 @@ def aim_met(config: LoopConfig, optimizer: Optimizer) -> Ending | None:
     """The ending if a result that may be on the front meets the study's `when`."""
     if config.aim is None:
         return None
-    from ctd.analysis.front import counted
-
-    spec = optimizer.design_spec
-    holds = spec.early_condition(config.aim, ())
-    for trial in counted(spec, optimizer.designs):
-        if holds(spec.space.canonical(trial.point), trial.outputs or {}):
-            return Ending("finished", f"Design {trial.id} meets `{config.aim}`, as `stop` asks.")
-    return None
+    progress = optimizer.progress()
+    if (index := progress.first_meeting(config.aim)) is None:
+        return None
+    return Ending("finished", f"Design {progress.ids[index]} meets `{config.aim}`, as `stop` asks.")
 
 
-def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
+def stalled(ledger: Ledger, config: LoopConfig, optimizer: Optimizer) -> Ending | None:
     """The ending if the latest designs added next to nothing to the front.
 
     Only designs that were chosen to widen the front count: stage 1 aims at a single point.
@@ -179,35 +175,20 @@ def stalled(ledger: Ledger, config: LoopConfig, spec: Spec) -> Ending | None:
     ]
     if config.stall is None or len(widening) < config.stall:
         return None
-    import numpy as np
-
-    from ctd.analysis.progress import recent_gain
-    from ctd.data.pareto import meets_thresholds
-
-    trials = _counted(ledger, spec)
-    losses = np.array([spec.minimised(trial.outputs or {}) for trial in trials])
-    latest = {row.trial.id for row in ledger.rows[widening[-config.stall] :]}
-    earlier = sum(trial.id not in latest for trial in trials)
-    if not earlier or not meets_thresholds(losses[:earlier], spec.thresholds).any():
+    progress = optimizer.progress()
+    ids = {row.trial.id for row in ledger.rows[widening[-config.stall] :]}
+    latest = {index for index, design in enumerate(progress.ids) if design in ids}
+    if not progress.met_thresholds_without(latest):
         return None
-    if (gain := recent_gain(losses, earlier, spec.thresholds)) > config.stall_tolerance:
+    if (gain := progress.gain_of(latest)) > config.stall_tolerance:
         return None
-    what = "best value" if len(spec.objectives) == 1 else "hypervolume"
+    what = "best value" if len(optimizer.spec.objectives) == 1 else "hypervolume"
     return Ending(
         "finished",
         f"The {what} has stalled: the last {config.stall} designs improved it by "
         f"{100 * gain:.2g}%, and the study's `stop` asks for more than "
         f"{100 * config.stall_tolerance:.2g}%.",
     )
-
-
-def _counted(ledger: Ledger, spec: Spec) -> list[Trial]:
-    """The results that may be on the front, with their outputs by today's formulas."""
-    from ctd.analysis.front import counted
-
-    results = (row.trial for row in ledger.rows if row.trial.outputs)
-    today = [replace(it, outputs=spec.extended(it.point, it.outputs or {})) for it in results]
-    return counted(spec, today)
 
 
 def _quote(row: Row, folder: Path) -> str:

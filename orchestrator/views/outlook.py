@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from ctd.analysis import progress
 from ctd.problem.sampling import listing, unseen
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import count
@@ -44,7 +43,8 @@ def outlook(board: Scoreboard) -> Outlook:
     ]
     if _space_is_exhausted(board):
         return Outlook("unlikely", "every possible design has been evaluated")
-    if (aim := board.history.record.stop.when) and _is_met(aim, board):
+    aim = board.record.stop.when
+    if aim and board.progress.first_meeting(aim) is not None:
         return Outlook("unlikely", f"the run ends at once while a design meets `when: {aim}`")
     if board.problem:
         return Outlook("unknown", "with cases, the front grows mostly at the end of any budget")
@@ -72,14 +72,7 @@ def outlook(board: Scoreboard) -> Outlook:
 
 def recent_gain(board: Scoreboard, steps: int) -> float:
     """Return the share of what the front has reached that came after the first `steps` rows."""
-    earlier = len(board.counted(steps)[0])
-    return progress.recent_gain(board.counted()[1], earlier, board.spec.thresholds)
-
-
-def _is_met(aim: str, board: Scoreboard) -> bool:
-    holds, space = board.spec.early_condition(aim, ()), board.spec.space
-    trials = (board.rows[at].trial for at in board.counted()[0])
-    return any(holds(space.canonical(it.point), it.outputs or {}) for it in trials)
+    return board.progress.gain_of(range(steps, len(board.rows)))
 
 
 def _space_is_exhausted(board: Scoreboard) -> bool:

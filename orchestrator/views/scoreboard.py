@@ -12,10 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ctd import Spec
-from ctd.analysis.front import counts
+from ctd.analysis.progress import Progress
 from ctd.cases.designs import Design, include
-from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
-from ctd.data.penalised import penalised
 from orchestrator.journal import History, Row
 
 if TYPE_CHECKING:
@@ -39,6 +37,8 @@ class Scoreboard:
         simulations: The history's rows, with their derived values by the latest formulas.
         rows: The same. With cases, each row has the trial of its design as that then stood.
         designs: With cases, the finished simulations by design.
+        progress: The rows' scores. A trial's index there is that of its row.
+        penalised: The ids of the designs whose result is a penalty value.
     """
 
     def __init__(
@@ -74,18 +74,13 @@ class Scoreboard:
         self.rows: tuple[Row, ...] = self.simulations
         if self.problem:
             self.rows = (*(previous.rows if previous else ()), *map(self._of_its_design, new))
-        self.penalised = penalised(self.spec, self.trials)  # by id
-        if previous and previous.penalised != self.penalised:
-            previous = None
-        self._losses: list[np.ndarray | None] = list(previous._losses) if previous else []
-        for row in self.rows[len(self._losses) :]:
-            is_counted = counts(self.spec, row.trial) and row.trial.id not in self.penalised
-            self._losses.append(
-                self.spec.minimised(row.trial.outputs or {}) if is_counted else None
-            )
-        self._curve: list[float] = []
-        if previous and previous.reference_point == self.reference_point:
-            self._curve = list(previous._curve)
+        self.progress: Progress = Progress(
+            self.spec,
+            [row.trial for row in self.rows],
+            self.trials,
+            previous.progress if previous else None,
+        )
+        self.penalised = self.progress.penalised
 
     def _of_its_design(self, row: Row) -> Row:
         """A simulation's row with its design's trial, once it is among that design's."""
@@ -175,15 +170,12 @@ class Scoreboard:
 
         A loss is an objective with its sign turned so that less is better.
         """
-        indices = [index for index, loss in enumerate(self._losses[:steps]) if loss is not None]
-        losses = np.array([self._losses[index] for index in indices], dtype=float)
-        return indices, losses.reshape(len(indices), len(self.spec.objectives))
+        return self.progress.counted(steps)
 
-    @cached_property
+    @property
     def observed_front(self) -> list[int]:
         """The indices of the rows that count and that no other such row dominates."""
-        indices, losses = self.counted()
-        return [indices[at] for at in np.flatnonzero(nondominated(losses))] if indices else []
+        return self.progress.front
 
     @cached_property
     def reference(self) -> np.ndarray | None:
@@ -214,21 +206,14 @@ class Scoreboard:
     @cached_property
     def hypervolume(self) -> float | None:
         """The hypervolume now, without the cost of the whole curve."""
-        if self.reference is None:
-            return None
-        if self._curve:
-            return self.hypervolumes[-1]
-        return hypervolume(self.counted()[1], self.reference)
+        return None if self.reference is None else self.progress.hypervolume(self.reference)
 
     @cached_property
     def hypervolumes(self) -> list[float | None]:
         """The hypervolume after each row."""
         if self.reference is None:
             return [None] * len(self.rows)
-        blank = np.full(len(self.reference), np.nan)
-        losses = [blank if loss is None else loss for loss in self._losses]
-        self._curve = hypervolume_curve(losses, self.reference, self._curve).tolist()
-        return list(self._curve)
+        return list(self.progress.hypervolumes(self.reference))
 
     @cached_property
     def switch(self) -> int | None:
