@@ -1,5 +1,7 @@
 """What the optimiser raises."""
 
+from collections.abc import Sequence
+
 Where = tuple[str | int, ...]
 
 
@@ -33,4 +35,12 @@ class NumericalFailure(ArithmeticError):
 
 
 class PredictionWarning(UserWarning):
-    """A prediction or an importance that should not be trusted. The message says why."""
+    """A prediction or an importance that should not be trusted. The message says why.
+
+    Attributes:
+        rows: The positions of the designs that it is about; none if it is about the whole model.
+    """
+
+    def __init__(self, message: str = "", rows: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.rows = rows

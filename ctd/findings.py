@@ -121,9 +121,9 @@ class Findings:
         designs = [self.spec.completed(point) for point in points]
         with self._predicting() as predictor:
             estimates = predictor.predict(designs)
-            doubts = dict.fromkeys(it for design in designs for it in predictor.doubts(design))
-        for doubt in doubts:
-            warnings.warn(doubt, PredictionWarning, stacklevel=2)
+            doubts = predictor.doubts(designs)
+        for doubt, rows in doubts.items():
+            warnings.warn(PredictionWarning(doubt, rows), stacklevel=2)
         return estimates
 
     def doubts(self, point: Mapping[str, Any] | None = None) -> list[str]:
@@ -139,8 +139,8 @@ class Findings:
             ValueError: If there are under two results.
         """
         with self._predicting() as predictor:
-            own = [] if point is None else predictor.doubts(self.spec.completed(point))
-            return own + predictor.general_doubts()
+            own = predictor.doubts([] if point is None else [self.spec.completed(point)])
+            return [*own, *predictor.general_doubts()]
 
     def leave_one_out(self) -> dict[str, Estimate]:
         """Predict each successful trial from the others, which shows how good the model is.
@@ -167,6 +167,19 @@ class Findings:
         """
         with self._predicting() as predictor:
             return predictor.importance()
+
+    def importance_ranges(self) -> dict[str, dict[str, tuple[float, float]]]:
+        """Say how far each share of `importance` may be off, since results are few or far apart.
+
+        Returns:
+            The least and the most that each share may be. Two variables whose ranges overlap
+            cannot be ranked.
+
+        Raises:
+            ValueError: If there are under two results.
+        """
+        with self._predicting() as predictor:
+            return predictor.importance_ranges()
 
     def calibration(self, trial: Trial | int | None = None) -> Calibration | None:
         """Say how well a fit to curves settles each parameter.

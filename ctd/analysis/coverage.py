@@ -1,6 +1,6 @@
 """What the results cannot tell a model: outputs with too few values, and variables never varied."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -33,18 +33,15 @@ class Coverage:
             if name not in self.unmodelled
         }
 
-    def doubts(self, point: Array) -> list[str]:
-        """A doubt for each variable to which the design gives a value that no result had."""
-        found = []
-        for variable, at in self._space.blocks:
-            moved = [n for n, it in self._fixed.items() if (abs(point - it)[at] > _SAME).any()]
-            if moved:
-                what = "this value" if isinstance(variable, Choice) else "more than one value"
-                found.append(
-                    f"No result{self._of(moved)} has {what} of {variable.name}, "
-                    "so the model guesses."
-                )
-        return found
+    def doubts(self, points: Array) -> Iterator[tuple[str, int]]:
+        """A doubt and a row, for each variable to which that row gives a value no result had."""
+        names, fixed = np.array([*self._fixed], object), np.array([*self._fixed.values()])
+        for variable, at in self._space.blocks if self._fixed else ():
+            moved = (abs(points[:, None, at] - fixed[:, at]) > _SAME).any(2)
+            what = "this value" if isinstance(variable, Choice) else "more than one value"
+            for row in np.flatnonzero(moved.any(1)).tolist():
+                results = f"No result{self._of(names[moved[row]].tolist())}"
+                yield f"{results} has {what} of {variable.name}, so the model guesses.", row
 
     def general_doubts(self) -> list[str]:
         """The doubts that hold for every design, and for the variables' importance."""
@@ -63,7 +60,7 @@ class Coverage:
         return found
 
     def as_known(self, mean: Callable[[Array], Array], z: Array) -> Array:
-        """The outputs' means (q, k) at z, with no effect of what never varied in their results."""
+        """The outputs' means (q, k, ...) at z, with no effect of what never varied for them."""
         found = mean(z)
         for name, fixed in self._fixed.items():
             held = np.full(len(fixed), False)

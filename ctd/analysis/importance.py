@@ -1,6 +1,6 @@
 """How much each variable matters: total-effect Sobol indices, over the valid designs alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.stats import qmc
@@ -9,18 +9,25 @@ from ctd.arrays import Array, Index
 from ctd.problem.projection import repair
 from ctd.problem.sampling import sample
 from ctd.problem.space import Space
+from ctd.surrogate.protocol import Posterior
 
 _POINTS = 1024
 _TRIES = 16  # of other values for a variable, until the design keeps the rules
+_DRAWS, _ANCHORS = 32, 256
+# A search crowds its results near the front, so a model is too sure of the rest of the space.
+_MORE_DOUBT = 2.0
+_ESTIMATOR_ERROR = 0.01  # of a share, from the finite number of points
 
 
-def total_effects(space: Space, mean: Callable[[Array], Array]) -> dict[str, Array]:
-    """Each variable's share (k,) in the variation of `mean`, by Jansen's estimator."""
+def total_effects(
+    space: Space, mean: Callable[[Array], Array], points: int = _POINTS
+) -> dict[str, Array]:
+    """Each variable's share (k, ...) in the variation of `mean`, by Jansen's estimator."""
     rng, plain = np.random.default_rng(0), Space(space.variables)
     base, other = map(
-        plain.spread, np.hsplit(qmc.Sobol(2 * space.dimension, rng=0).random(_POINTS), 2)
+        plain.spread, np.hsplit(qmc.Sobol(2 * space.dimension, rng=0).random(points), 2)
     )
-    if space.rules and len(valid := sample(space, _POINTS, rng)):
+    if space.rules and len(valid := sample(space, points, rng)):
         # A variable that takes no part keeps a value of its own, for when a switch brings it in.
         base = np.where(space.inactive(valid), base[: len(valid)], valid)
         other = rng.permutation(base)
@@ -33,6 +40,34 @@ def total_effects(space: Space, mean: Callable[[Array], Array]) -> dict[str, Arr
             effects[variable.name] = (change**2).sum(0) / max(len(rows), 1)
     totals = np.maximum(np.sum(list(effects.values()), 0), 1e-300)
     return {name: effect / totals for name, effect in effects.items()}
+
+
+def drawn_functions(space: Space, model: Posterior) -> Callable[[Array], Array]:
+    """Functions (q, k, s) that the results allow: the means, given values drawn over the space."""
+    rng = np.random.default_rng(0)
+    anchors = space.snap(
+        Space(space.variables).spread(qmc.Sobol(space.dimension, rng=1).random(_ANCHORS))
+    )
+    anchors = np.unique(anchors, axis=0)
+    normals = _MORE_DOUBT * rng.standard_normal((len(model.scale), len(anchors), _DRAWS // 2))
+    given = model.scenarios(anchors, np.concatenate([normals, -normals], 2))[0]
+    return lambda z: given.predict(z)[0]
+
+
+def share_ranges(
+    space: Space, drawn: Callable[[Array], Array], shares: Mapping[str, Mapping[str, float]]
+) -> dict[str, dict[str, tuple[float, float]]]:
+    """For each output and variable, the range that holds its share and those in all `drawn`."""
+    effects = total_effects(space, drawn, _POINTS // 2)
+
+    def around(found: Array) -> tuple[float, float]:
+        low, high = np.clip([found.min() - _ESTIMATOR_ERROR, found.max() + _ESTIMATOR_ERROR], 0, 1)
+        return float(low), float(high)
+
+    return {
+        output: {name: around(np.append(effects[name][j], share)) for name, share in own.items()}
+        for j, (output, own) in enumerate(shares.items())
+    }
 
 
 def _with_another_value(

@@ -41,7 +41,7 @@ def notes(
         return found
     values = data.y[data.feasible]
     if not len(values):
-        return [*found, "No feasible design has been found so far; the search is looking for one."]
+        return [*found, "No feasible design has been found so far."]
     if (
         kappa
         and "converge" in data.stages

@@ -1,14 +1,15 @@
 """What the model says of the problem: predictions, their accuracy, and what matters."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ctd.analysis.coverage import Coverage
-from ctd.analysis.importance import total_effects
+from ctd.analysis.importance import drawn_functions, share_ranges, total_effects
 from ctd.analysis.robust import as_built
 from ctd.arrays import Array, Index
 from ctd.data.budget import LEAST_RESULTS
@@ -67,8 +68,8 @@ class Predictor:
         self._modelled = _modelled(spec, self._trials)
         most = most_modelled(len(self._modelled))
         self._rows = _evenly(len(data.x), most - min(len(data.partial.x), most // 2))
-        partial = data.partial.rows(_evenly(len(data.partial.x), most - len(self._rows)))
-        self._sample = replace(data.rows(self._rows), partial=partial, omitted=0)
+        gappy = data.partial.rows(_evenly(len(data.partial.x), most - len(self._rows)))
+        self._sample = replace(data.rows(self._rows), partial=gappy, omitted=0)
         self._observations = _observations(spec, self._sample, by_id, self._modelled)
         self._coverage = Coverage(spec.space, self._observations, self._modelled)
         self._surrogate = _SURROGATE if model is None else BoTorchSurrogate(model)
@@ -80,37 +81,42 @@ class Predictor:
             self._posterior = self._composed([spec.formula(name) for name in self._names])
 
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, Estimate]:
+        return self._by_name(*self._at(self._encoded(designs)))
+
+    def doubts(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, list[int]]:
+        """The reasons not to trust a prediction that lie in its design, each with its rows."""
+        found = defaultdict(list)
+        for start in range(0, len(designs), _SLAB):
+            for doubt, row in self._doubts(designs[start : start + _SLAB]):
+                found[doubt].append(start + row)
+        return dict(found)
+
+    def _encoded(self, designs: Sequence[Mapping[str, Any]]) -> Array:
         points = np.empty((len(designs), self._spec.space.width))
         for row, design in zip(points, designs, strict=True):
             if (point := self._spec.space.encode(design)) is None:
                 raise ValueError(f"the design {design!r} has no place among the variables")
             row[:] = point
-        return self._by_name(*self._at(points))
+        return points
 
-    def doubts(self, design: Mapping[str, Any]) -> list[str]:
-        """The reasons not to trust a prediction that lie in its design."""
-        space, found = self._spec.space, []
-        point = space.encode(design)
-        assert point is not None
-        if beyond := [
-            v.name for v, at in space.blocks if ((point[at] < -1e-9) | (point[at] > 1 + 1e-9)).any()
-        ]:
-            found.append(
-                f"The design lies outside the bounds of {', '.join(beyond)}, so the model guesses."
-            )
-        if broken := [rule.text for rule in space.rules if not rule.holds(design)]:
-            found.append(
-                f"The design breaks the rule `{broken[0]}`, so none like it was simulated."
-            )
-        found += self._coverage.doubts(point)
-        if self._crashes and self._crashes.mean(point[None])[0, 0] > 0:
-            found.append("The designs near this one failed or were stopped, so the model guesses.")
-        elif unfinished := self._unfinished_near(point):
-            found.append(
-                f"The nearest design was stopped before {', '.join(unfinished)} had a final "
-                "value, so the model guesses, and may miss by far more than its deviation."
-            )
-        return found
+    def _doubts(self, designs: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, int]]:
+        space, points = self._spec.space, self._encoded(designs)
+        outside = (points < -1e-9) | (points > 1 + 1e-9)
+        for row in np.flatnonzero(outside.any(1)).tolist():
+            beyond = ", ".join(v.name for v, at in space.blocks if outside[row, at].any())
+            yield f"The design lies outside the bounds of {beyond}, so the model guesses.", row
+        for row, design in enumerate(designs):
+            if rule := next((it.text for it in space.rules if not it.holds(design)), None):
+                yield f"The design breaks the rule `{rule}`, so none like it was simulated.", row
+        yield from self._coverage.doubts(points)
+        risks = self._crashes.mean(points)[:, 0] if self._crashes else np.zeros(len(points))
+        for row, point in enumerate(points):
+            if risks[row] > 0:
+                yield "The designs near this one failed or were stopped, so the model guesses.", row
+            elif self._stopped and (unfinished := self._unfinished_near(point)):
+                words = f"The nearest design was stopped before {', '.join(unfinished)} had a final"
+                guess = "so the model guesses, and may miss by far more than its deviation"
+                yield f"{words} value, {guess}.", row
 
     def _unfinished_near(self, point: Array) -> list[str]:
         """The outputs that the nearest result has no final value of, if it was stopped."""
@@ -190,18 +196,24 @@ class Predictor:
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in each objective and each constrained output."""
-
-        def mean(z: Array) -> Array:
-            columns = self._coverage.as_known(self._model.mean, z)
-            if isinstance(self._posterior, Composed):
-                return self._posterior.onto(z, columns)[0]
-            return columns
-
-        effects = total_effects(self._spec.space, mean)
+        effects = total_effects(self._spec.space, partial(self._searched, self._model.mean))
         return {
             output: {name: float(shares[j]) for name, shares in effects.items()}
             for j, output in enumerate(self._spec.searched)
         }
+
+    def importance_ranges(self) -> dict[str, dict[str, tuple[float, float]]]:
+        """The least and the most that each share may be, given the model's own doubt."""
+        drawn = drawn_functions(self._spec.space, self._model)
+        return share_ranges(self._spec.space, partial(self._searched, drawn), self.importance())
+
+    def _searched(self, modelled: Callable[[Array], Array], z: Array) -> Array:
+        """The objectives and constrained outputs (q, k, ...), from the `modelled` outputs."""
+        columns = self._coverage.as_known(modelled, z)
+        if isinstance(self._posterior, Composed):
+            values = self._posterior.onto(z, np.moveaxis(columns, (0, 1), (-2, -1)))[0]
+            return np.moveaxis(values, (-2, -1), (0, 1))
+        return columns
 
     def _is_discrete(self, name: str) -> bool:
         is_tested = any(name in limit.names for limit in self._spec.limits)

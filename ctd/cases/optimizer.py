@@ -114,10 +114,13 @@ class CaseOptimizer(Optimizer):
         """Estimate each summary over the cases, and each quantity in each case as `NAME@CASE`."""
         designs = [self.design_spec.completed(self.problem.design_of(it)) for it in points]
         cases, spec = self.problem.cases, self.design_spec
-        with warnings.catch_warnings(action="ignore", category=PredictionWarning):
-            each = self._by_case.predict(it | own for it in designs for own in cases.values())
-        for doubt in dict.fromkeys(it for design in designs for it in self._case_doubts(design)):
-            warnings.warn(doubt, PredictionWarning, stacklevel=2)
+        with self._by_case._predicting() as predictor:
+            simulations = [it | own for it in designs for own in cases.values()]
+            each, doubts = predictor.predict(simulations), predictor.doubts(simulations)
+            doubts |= {it: [] for it in predictor.general_doubts() if designs}
+        for doubt, among in doubts.items():
+            own_rows = sorted({at // len(cases) for at in among})
+            warnings.warn(PredictionWarning(doubt, own_rows), stacklevel=2)
         rows, found, by_case = np.arange(len(designs)), {}, {}
         for key, summary in self.problem.summaries.items():
             own = each[summary.quantity]
@@ -145,6 +148,10 @@ class CaseOptimizer(Optimizer):
     def importance(self) -> dict[str, dict[str, float]]:
         """Estimate how much each variable matters to the values over the cases."""
         return self._shown.importance()
+
+    def importance_ranges(self) -> dict[str, dict[str, tuple[float, float]]]:
+        """Say how far each share of `importance` may be off."""
+        return self._shown.importance_ranges()
 
     def calibration(self, trial: Trial | int | None = None) -> Calibration | None:
         """Say how well a design's fit to the curves of all its cases settles each parameter."""

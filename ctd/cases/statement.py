@@ -224,13 +224,9 @@ class CaseProblem:
                 raise SpecError(path, f"expected a condition such as 'a + b <= 4', got {text!r}")
             return constant(checks.number(text, path))
 
-        def quoted(found: re.Match[str]) -> str:
-            names = [it for it in found.groups() if it]
-            return f"`{'@'.join(names)}`" if names else found[0]
-
         try:
             keys: dict[str, Any] = {"flags": self._flags, "logical": logical, "over_cases": True}
-            return parse_formula(_AT.sub(quoted, text), self._known, **keys)
+            return parse_formula(with_cases_quoted(text), self._known, **keys)
         except ValueError as error:
             raise SpecError(path, str(error)) from None
 
@@ -264,6 +260,16 @@ class CaseProblem:
     def _is_misfit(self, node: Node) -> bool:
         node = self._formulas.get(node.leaf, node)
         return isinstance(node.leaf, Rms) and len(self.cases) <= _MOST_CURVES
+
+
+def with_cases_quoted(text: str) -> str:
+    """A formula in which each `NAME@CASE` is one name."""
+
+    def quoted(found: re.Match[str]) -> str:
+        names = [it for it in found.groups() if it]
+        return f"`{'@'.join(names)}`" if names else found[0]
+
+    return _AT.sub(quoted, text)
 
 
 def _mixed(path: Where) -> SpecError:
