@@ -9,6 +9,7 @@ import numpy as np
 from ctd.arrays import Array, Index, Mask
 from ctd.data.trial import Trial
 from ctd.problem.checks import measured
+from ctd.problem.expressions import Condition
 from ctd.problem.spec import Spec
 
 _SIDES = {"lower": 1.0, "upper": -1.0}
@@ -22,6 +23,13 @@ def exact_outputs(spec: Spec, trial: Trial) -> dict[str, Any]:
         return dict(trial.outputs or {})
     given = {name: it for name, it in (trial.outputs or {}).items() if name not in trial.bounds}
     return spec.extended(trial.point, given)
+
+
+def surely_breaks(limit: Condition, values: Mapping[str, Any], sides: Mapping[str, float]) -> bool:
+    """Whether a `Part`'s values break a limit, whatever lies beyond those that are bounds."""
+    far = {n: values[n] + side * _FAR * (abs(values[n]) + 1) for n, side in sides.items()}
+    is_known = set(limit.names) <= values.keys()
+    return is_known and not (limit.holds(values) or limit.holds({**values, **far}))
 
 
 @dataclass(frozen=True)
@@ -46,12 +54,7 @@ class Part:
         kinds = trial.bounds or {}
         sides = {n: _SIDES[kind] for n, kind in kinds.items() if kind in _SIDES and n in told}
         values = _numbers(exact_outputs(spec, trial)) | {n: told[n] for n in sides} | design
-        far = {n: told[n] + side * _FAR * (abs(told[n]) + 1) for n, side in sides.items()}
-        breaks_limit = any(
-            not (limit.holds(values) or limit.holds(values | far))
-            for limit in spec.limits
-            if set(limit.names) <= values.keys()
-        )
+        breaks_limit = any(surely_breaks(limit, values, sides) for limit in spec.limits)
         meets_stop = spec.stop_if(design, told) if spec.stop_if else None
         return cls(values, sides, breaks_limit, meets_stop)
 

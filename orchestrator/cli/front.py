@@ -14,10 +14,23 @@ Where = Annotated[
         help='Keep the designs that meet a condition, such as "mass < 3". May be repeated.',
     ),
 ]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--columns",
+        metavar="NAME,...",
+        help="Show only these columns of front.csv, in this order. May be repeated.",
+    ),
+]
 
 
-def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
+def front(
+    folder: Folder, where: Where = None, as_json: AsJson = False, columns: Columns = None
+) -> None:
     """Print the best trade-offs, marking the best compromise and each extreme."""
+    if columns and as_json:
+        refuse("--columns chooses the table's columns, and --json always gives every value.")
+
     import json
     import shlex
 
@@ -32,9 +45,9 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
         reported_front,
         why_empty,
     )
+    from orchestrator.views.front_text import front_lines
     from orchestrator.views.selection import meeting
-    from orchestrator.views.terminal import front_lines, print_lines
-    from orchestrator.wording import count, printable
+    from orchestrator.wording import count, print_lines, printable
 
     board = open_run(folder)
     whole = best_first(board, reported_front(board))
@@ -50,7 +63,10 @@ def front(folder: Folder, where: Where = None, as_json: AsJson = False) -> None:
             design["calibration"] = fit and calibration_data(fit)
         print(json.dumps(found, indent=2))
     elif designs:
-        print_lines(front_lines(board, designs, picks))
+        try:
+            print_lines(front_lines(board, designs, picks, names=columns or ()))
+        except ValueError as error:
+            refuse(f"--columns: {error}")
         for line in calibration_lines(fit) if fit else ():
             typer.echo(line)
     if cases := case_status(board):

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from orchestrator.views.scoreboard import Scoreboard
+from orchestrator.views.titles import Titles
 from orchestrator.wording import count, listed
 
 
@@ -47,7 +48,7 @@ def case_status(board: Scoreboard) -> CaseStatus | None:
         return None
     from ctd.cases.schedule import Schedule
 
-    designs = list(board.designs.values())
+    designs, titles = list(board.designs.values()), Titles(board)
     front = [board.rows[at].trial.governing or {} for at in board.observed_front]
     promising = Schedule(problem, designs, board.history.spent, board.record.budget).promising
     is_choosing = not board.record.all_cases
@@ -64,7 +65,7 @@ def case_status(board: Scoreboard) -> CaseStatus | None:
         saved=sum(len(it.missing) for it in dropped),
         promising=[design.id for design in promising],
         governing={
-            name: dict(Counter(it[name] for it in front if name in it).most_common())
+            titles[name]: dict(Counter(it[name] for it in front if name in it).most_common())
             for name in board.governed_names
             if front
         },

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ctd import Spec, Trial
+from ctd import Trial
 from ctd.analysis import front as answers
 from ctd.data.pareto import meets_thresholds, tied
+from ctd.problem.objectives import Objective
 from orchestrator.journal import Row
-from orchestrator.views.margins import Constraints, at_bounds
+from orchestrator.views.margins import Constraints, at_bounds, plain
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import count, listed, show
 
@@ -123,14 +124,17 @@ def pick(board: Scoreboard, front: Sequence[ReportedDesign]) -> Picks:
     return Picks(front[wanted[distances.argmin()]].id, extremes)
 
 
-def robust_legend(spec: Spec) -> str:
+def robust_legend(board: Scoreboard) -> str:
+    spec = board.spec
     sigmas = spec.robustness.sigmas if spec.robustness else 0
     words = "A robust value is the model's mean over the design as built"
     words += f", made worse by {sigmas:g} standard deviations" if sigmas else ""
     if any(each.target is not None for each in spec.objectives):
         words += "; a target's is a distance"
-    chance = " The chance is that of meeting every constraint, with no crash."
-    return f"{words}." + chance * bool(spec.limits)
+    words += ". Gains compare robust values." if board.baseline_design else "."
+    if spec.limits:
+        words += " The chance is that of meeting every constraint, with no crash."
+    return words
 
 
 def as_built_names(front: Sequence[ReportedDesign]) -> list[str]:
@@ -138,10 +142,45 @@ def as_built_names(front: Sequence[ReportedDesign]) -> list[str]:
 
 
 def why_empty(board: Scoreboard) -> str:
-    """Return, in plain words, why the run has no front."""
+    """Return, in plain words, why the run has no front, and which design came nearest to it."""
+    constraints = Constraints(board)
+    words = answers.why_empty(board.spec, board.trials, noisy=board.record.noisy)
+    for text, condition in constraints.conditions.items():
+        words = words.replace(f"`{condition.text}`", f"`{plain(text)}`")
     if board.problem and board.rows and not any(it.is_complete for it in board.designs.values()):
-        return "No design has a result in every case yet."
-    return answers.why_empty(board.spec, board.trials, noisy=board.record.noisy)
+        words = "No design has a result in every case yet."
+    if (miss := nearest_miss(board)) is None:
+        return words
+    margins = constraints.margins(miss.point, miss.outputs or {})
+    by = "by" if miss.status == "ok" else "by at least"
+    breaks = [
+        f"`{plain(text)}`" + (f" {by} {show(-it, 4)}" if (it := margins[text]) else "")
+        for text in constraints.broken_by(miss)
+    ]
+    return f"{words} The nearest miss is design {miss.id}, which breaks {listed(breaks)}."
+
+
+def nearest_miss(board: Scoreboard) -> Trial | None:
+    """Return the result that breaks the limits by least, if none meets them.
+
+    Each break is measured against the usual one of that limit, so that units do not matter.
+    """
+    if board.counted()[0]:
+        return None
+    constraints = Constraints(board)
+    misses = [
+        trial
+        for trial in board.trials
+        if trial.id not in board.penalised and board.spec.allows(trial.point)
+        if constraints.broken_by(trial)
+    ]
+    misses = [trial for trial in misses if trial.status == "ok"] or misses
+    if not misses:
+        return None
+    margins = [[*constraints.margins(it.point, it.outputs or {}).values()] for it in misses]
+    breaks = np.fmax(-np.array(margins, float), 0)
+    usual = [np.median(own[own > 0]) if own.any() else 1 for own in breaks.T]
+    return misses[int((breaks / usual).sum(1).argmin())]
 
 
 def reported_baseline(board: Scoreboard) -> ReportedDesign | None:
@@ -180,23 +219,23 @@ def baseline_words(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[s
     if not board.baseline_design:
         return []
     if (baseline := reported_baseline(board)) is None:
-        return ["The baseline has no result yet, so there are no gains to show."]
+        return [f"The baseline has no result yet, so there are no gains to show.{_need(board)}"]
     name, status = f"The baseline (design {baseline.id})", baseline.row.trial.status
     if status != "ok":
         what = "gave a penalty value" if baseline.id in board.penalised else _ENDS[status]
         again = f"After `ctd forget DIR --id {baseline.id}`, a resume simulates it again."
         return [f"{name} {what}, so there are no gains to show.", again]
-    values = ", ".join(f"{it} = {show(baseline.outputs.get(it))}" for it in board.objective_names)
+    values = ", ".join(_stated(baseline, objective) for objective in board.spec.objectives)
     words = [f"{name} has {values}."]
     if broken := Constraints(board).broken(baseline.point, baseline.outputs):
-        words.append(f"It is infeasible: it breaks {listed([f'`{text}`' for text in broken])}.")
+        words.append(f"It is infeasible: it breaks {listed([f'`{plain(it)}`' for it in broken])}.")
     if outside := board.spec.space.outside(baseline.point):
         words.append(f"It lies outside the bounds of {listed(outside)}, and so is off the front.")
     better = beating_baseline(board, front)
-    if len(board.spec.objectives) == 1:
-        words += [f"Design {better[0]} beats it." if better else "No design beats it."] * bool(
-            front
-        )
+    if [design.id for design in front] == [baseline.id]:
+        words.append("Nothing beats it: it is the best design.")
+    elif front and len(board.spec.objectives) == 1:
+        words.append(f"Design {better[0]} beats it." if better else "No design beats it.")
     elif better:
         verb = "beats" if len(better) == 1 else "beat"
         words.append(
@@ -206,6 +245,30 @@ def baseline_words(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[s
     elif front:
         words.append("No design beats it in every objective.")
     return words
+
+
+def _need(board: Scoreboard) -> str:
+    """What it takes for a baseline without a result to get one."""
+    history, budget = board.history, board.record.budget
+    if history.state == "running" or not budget:
+        return ""
+    needed = len(board.problem.cases) if board.problem else 1
+    if history.spent + needed <= budget:
+        return " The next `ctd run` simulates it."
+    more = "one more evaluation" if needed == 1 else f"{needed} more evaluations"
+    return f" It needs {more}: resume with `--budget {history.spent + needed}`."
+
+
+def _stated(design: ReportedDesign, objective: Objective) -> str:
+    """An objective's value, and beside it the number that gains are measured from."""
+    own = design.outputs.get(objective.name)
+    words = f"{objective.name} = {show(own)}"
+    if design.robust:
+        kind = "robust" if objective.target is None else "robust distance from its target"
+        return f"{words} ({kind}: {show(design.robust[objective.name])})"
+    if objective.target is None or own is None:
+        return words
+    return f"{words} ({show(objective.loss(own))} from its target)"
 
 
 def as_plain_data(

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ctd import Spec
+from ctd import Spec, Trial
+from ctd.data.partial import Part, surely_breaks
 from ctd.problem.expressions import Node
 from ctd.problem.expressions.arithmetic import is_text, value
 from ctd.problem.expressions.conditions import excess_of
@@ -21,14 +22,14 @@ class Constraints:
     """
 
     def __init__(self, board: Scoreboard) -> None:
-        self._space = board.spec.space
+        self._board, self._space = board, board.spec.space
         defaults = {each.name: each.default for each in self._space.conditionals}
-        texts = board.record.constraints
+        texts = stated = board.record.constraints
         if board.problem:
-            texts = board.problem.design_arguments["constraints"]
+            stated = board.problem.design_arguments["constraints"]
         self.conditions = {
-            text: board.spec.scope.condition(text, ("constraints", at), defaults)
-            for at, text in enumerate(texts)
+            text: board.spec.scope.condition(own, ("constraints", at), defaults)
+            for at, (text, own) in enumerate(zip(texts, stated, strict=True))
         }
 
     def margins(
@@ -58,9 +59,27 @@ class Constraints:
             if all(name in values for name in condition.names) and not condition.holds(values)
         ]
 
+    def broken_by(self, trial: Trial) -> list[str]:
+        """Return the constraints that a design breaks, whatever outputs or cases it lacks."""
+        if trial.status == "ok":
+            return self.broken(trial.point, trial.outputs or {})
+        if trial.status not in ("partial", "stopped"):
+            return []
+        known = Part.of(trial, self._board.spec)
+        return [
+            text
+            for text, condition in self.conditions.items()
+            if any(surely_breaks(part, known.values, known.sides) for part in condition.parts())
+        ]
+
     def _known(self, point: Mapping[str, Any], outputs: Mapping[str, Any]) -> dict[str, Any]:
         numbers = {name: it for name, it in outputs.items() if isinstance(it, int | float)}
         return numbers | self._space.canonical(point)
+
+
+def plain(constraint: str) -> str:
+    """Return a constraint without the backticks round its odd names."""
+    return constraint.replace("`", "")
 
 
 def ranges(spec: Spec) -> dict[str, Continuous]:

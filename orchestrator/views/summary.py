@@ -18,12 +18,12 @@ from orchestrator.views.front import (
     reported_front,
     why_empty,
 )
+from orchestrator.views.front_text import front_lines
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.outlook import outlook
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
-from orchestrator.views.terminal import front_lines, print_lines
-from orchestrator.wording import count, duration, headline, printable, show
+from orchestrator.wording import count, duration, headline, print_lines, printable, show
 
 _DESIGNS_SHOWN = 15
 _WIDTH_OF_A_LOG = 120

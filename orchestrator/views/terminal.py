@@ -1,18 +1,15 @@
 """A run as text for a terminal. Users' text is never read as markup or control codes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
-from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from orchestrator.views.front import Picks, ReportedDesign, beating_baseline, gains, robust_legend
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import Status
 from orchestrator.wording import (
     count,
     duration,
-    estimate,
     headline,
     of_budget,
     print_lines,
@@ -104,63 +101,6 @@ def progress_line(board: Scoreboard, index: int, spent: int, status: Status) -> 
     if status.seconds_left and status.seconds_left >= 1:
         parts.append(f"about {duration(status.seconds_left)} left")
     return " | ".join(parts)
-
-
-def front_lines(
-    board: Scoreboard, front: Sequence[ReportedDesign], picks: Picks, width: int | None = None
-) -> list[str]:
-    """Return the designs as an aligned table, less the last variables if wider than `width`."""
-    spec = board.spec
-    columns = [["id", *(str(design.id) for design in front)]]
-    gained, better = gains(board, front), beating_baseline(board, front)
-    senses = {it.name: f" ({it.aim})" for it in spec.objectives}
-    for name in spec.searched:
-        header = shorten(printable(name), 40) + senses.get(name, "")
-        columns.append([header, *(_output(design, name) for design in front)])
-        if name in board.governed_names:
-            cases = ((design.row.trial.governing or {}).get(name, "") for design in front)
-            columns.append(["in case", *(shorten(printable(case), 40) for case in cases)])
-        if name in senses and any(design.robust for design in front):
-            columns.append(["robust", *(show((it.robust or {}).get(name)) for it in front)])
-        if name in senses and any(gain.get(name) is not None for gain in gained):
-            columns.append(["gain", *(f"{gain[name]:+.1%}" for gain in gained)])
-    if any(design.chance is not None for design in front):
-        columns.append(["chance", *(f"{design.chance:.1%}" for design in front)])
-    essential = len(columns)
-    for name in (name for name in spec.variable_names if name not in senses):
-        cells = [name, *(design.point.get(name) for design in front)]
-        columns.append([shorten(show(cell), 40) for cell in cells])
-    marks = [
-        "",
-        *(
-            printable(", ".join(picks.labels(design) + ["beats baseline"] * (design.id in better)))
-            for design in front
-        ),
-    ]
-
-    widths = [max(map(cell_len, column)) for column in columns]
-    room = width - max(map(cell_len, marks)) if width else float("inf")
-    shown = len(columns)
-    while shown > essential and sum(widths[:shown]) + 2 * shown > room:
-        shown -= 1
-    aligned = [
-        [" " * (size - cell_len(cell)) + cell for cell in column]
-        for column, size in zip(columns[:shown], widths, strict=False)
-    ]
-    lines = ["  ".join(cells).rstrip() for cells in zip(*aligned, marks, strict=True)]
-    if shown < len(columns):
-        lines.append(f"({count(len(columns) - shown, 'more variable')} in front.csv)")
-    if any(design.uncertainty for design in front):
-        lines.append("Values are the model's means ± one standard deviation.")
-    if any(design.robust for design in front):
-        lines.append(robust_legend(spec))
-    return lines
-
-
-def _output(design: ReportedDesign, name: str) -> str:
-    if name in design.uncertainty:
-        return estimate(design.outputs[name], design.uncertainty[name])
-    return show(design.outputs.get(name))
 
 
 def _budget(status: Status) -> Text:

@@ -10,11 +10,11 @@ from orchestrator.executors.in_process import run_in_process
 from orchestrator.result import Result
 from orchestrator.study import StudyError, load_study
 from orchestrator.views.front import pick, reported_front
+from orchestrator.views.front_text import front_lines
 from orchestrator.views.mlflow import payload
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
 from orchestrator.views.tables import write_tables
-from orchestrator.views.terminal import front_lines
 
 SOLVER = """
 def solve(point):
@@ -85,7 +85,7 @@ def test_nominal_and_robust_values_stand_side_by_side(tmp_path):
     assert (front["chance"] > 0.95).all() and len(front)
     designs = reported_front(board)
     header = front_lines(board, designs, pick(board, designs))[0]
-    assert re.search(r"mass \(min\) +robust +w \(target 532\) +robust .* chance", header)
+    assert re.search(r"mass \(min\) +robust +w \(target 532\) +robust distance .* chance", header)
     result = Result(tmp_path / "run")
     (drawn,) = [trace for trace in result.figures["front"].data if trace.name == "robust"]
     assert sorted(drawn.x) == pytest.approx(sorted(front["robust/mass"]))

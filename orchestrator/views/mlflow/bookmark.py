@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from urllib.parse import quote, urlencode
 
 from orchestrator.file_systems import replace_file
 
@@ -41,13 +40,6 @@ class Bookmark:
 
 
 def comparison(server: str, runs: Sequence[Bookmark]) -> str:
-    """Return the address of one chart with the hypervolume of each of an experiment's runs."""
-    query = {
-        "runs": json.dumps([run.run_id for run in runs]),
-        "metric": '"hypervolume"',
-        "experiments": json.dumps([runs[0].experiment_id]),
-        "plot_metric_keys": '["hypervolume"]',
-        "x_axis": "step",
-        "workflowType": "machine_learning",
-    }
-    return f"{server}/#/metric?{urlencode(query, quote_via=quote)}"
+    """Return the address of the charts that have a line for each run of their experiment."""
+    query = "compareRunsMode=CHART&workflowType=machine_learning"
+    return f"{server}/#/experiments/{runs[0].experiment_id}/runs?{query}"

@@ -1,4 +1,4 @@
-"""The SQLite file behind MLflow: create it whole, notice damage, and follow a moved folder."""
+"""The SQLite file behind MLflow: create it whole, notice damage, follow a move, and erase."""
 
 import contextlib
 import itertools
@@ -6,6 +6,7 @@ import os
 import shutil
 import sqlite3
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from orchestrator.file_systems import has_locks
@@ -98,3 +99,12 @@ def repoint_artifacts(path: Path) -> None:
                 connection.execute(
                     f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, here)
                 )
+
+
+def erase(path: Path, run_id: str, is_chosen: Callable[[str], bool]) -> None:
+    """Take a run's metrics, params and tags out, by their keys. MLflow has no call for that."""
+    with _connect(path, timeout=5) as connection, connection:
+        connection.create_function("is_chosen", 1, is_chosen)
+        for table in ("metrics", "latest_metrics", "params", "tags"):
+            statement = f'DELETE FROM {table} WHERE run_uuid = ? AND is_chosen("key")'
+            connection.execute(statement, (run_id,))

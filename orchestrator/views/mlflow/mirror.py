@@ -12,7 +12,7 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.exceptions import MlflowException
 from mlflow.tracking import MlflowClient
 
-from orchestrator.views.mlflow import payload, store
+from orchestrator.views.mlflow import database, payload, store
 from orchestrator.views.mlflow.attachments import MODEL, Curves, log_results
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.mlflow.destination import Destination
@@ -124,15 +124,18 @@ class Mirror:
         experiment_id = store.ensure_experiment(self._client, self._destination, name)
         expected = payload.metrics(board, fold=self._fold(board, experiment_id))
         mark = self._alias or board.history.run_id
-        kept = None
-        for run in store.find_runs(self._client, [experiment_id], mark):
-            held = None if kept else self._held_metrics(run, board, expected)
-            if held is None:
-                # MLflow can neither change nor remove a value, so only a new run can be right.
-                self._client.set_tag(run.info.run_id, "ctd.superseded", "true")
-                self._client.delete_run(run.info.run_id)
-            else:
+        runs, kept = store.find_runs(self._client, [experiment_id], mark), None
+        for run in runs:
+            if (held := self._held_metrics(run, board, expected)) is not None:
                 kept = run, {at: value for at, value in expected.items() if at not in held}
+                break
+        if kept is None and runs and (emptied := self._emptied(runs[0])):
+            kept = emptied, expected
+        # Through MLflow a value can be neither changed nor removed, so only a new run is right.
+        for run in (run for run in runs if kept is None or run.info.run_id != kept[0].info.run_id):
+            self._client.set_tag(run.info.run_id, "ctd.superseded", "true")
+            self._client.update_run(run.info.run_id, name=f"SUPERSEDED: {payload.run_name(board)}")
+            self._client.delete_run(run.info.run_id)
         if kept:
             return kept
         started = _milliseconds(board.history.sessions[0].started)
@@ -143,6 +146,13 @@ class Mirror:
         }
         run = self._client.create_run(experiment_id, started, tags, payload.run_name(board))
         return run, expected
+
+    def _emptied(self, run: Run) -> Run | None:
+        """The run without our values, if the store is a file. A page that is open on it goes on."""
+        if (path := self._destination.database) is None:
+            return None
+        database.erase(path, run.info.run_id, payload.is_ours)
+        return self._client.get_run(run.info.run_id)
 
     def _held_metrics(
         self, run: Run, board: Scoreboard, expected: payload.Metrics
@@ -161,7 +171,7 @@ class Mirror:
                 return None
         held = set()
         ours = {key for key, _ in expected} | {"stage"}  # users may log metrics of their own
-        ours |= {key for key in run.data.metrics if key.startswith("gain/")}
+        ours |= {key for key in run.data.metrics if key.startswith(("gain/", "at_a_glance/"))}
         if board.history.revision:  # an output may be gone from every row
             ours |= {"hypervolume", *(key for key in run.data.metrics if key.startswith("y/"))}
         for key in ours & run.data.metrics.keys():

@@ -28,7 +28,8 @@ _STAGES = {
     "search": 3,
 }
 # The UI groups charts by prefix, in alphabetical order, and shows those with no prefix last.
-# Copies under `progress/` therefore come before the variables' `x/`.
+# Copies under `progress/` therefore come before the variables' `x/`. A run that has `gain/` or
+# `governing/` too needs copies under an earlier prefix.
 _SHOWN_FIRST = ("hypervolume", "log_ei", "stage")
 _STATUSES = {"running": "RUNNING", "finished": "FINISHED", "failed": "FAILED"}
 _TAGGED_KEYS = (
@@ -41,6 +42,14 @@ _TAGGED_KEYS = (
     "robust",
     "baseline",
 )
+_OUR_KEYS = {
+    *("stage", "failed", "stopped", "attempts", "log_ei", "converge_log_ei", "hypervolume"),
+    *("decision_seconds", "evaluation_seconds", "design", "case", "simulations_saved"),
+    *("at_a_glance/", "gain/", "governing/", "over_cases/", "progress/", "x/", "y/"),
+    *("study", "method", "model", "seed", "noisy"),
+    *("method/", "variables/", "objectives/", "reference/"),
+    *(*_TAGGED_KEYS, "targets", "switch_step", "switch_reason", "end_reason", "now/"),
+}
 _GOLDEN_RATIO = 0.618034  # steps of it around the colour wheel stay far apart
 _LONGEST_VALUE = 5000  # what every backend takes in a param or a tag
 
@@ -49,6 +58,11 @@ def has_look_alikes(board: Scoreboard) -> bool:
     """Whether its keys depend on the store's telling names such as `D` and `d` apart."""
     outputs = [*board.objective_names, *board.output_names]
     return any(map(look_alike, [outputs, *_groups(board).values()]))
+
+
+def is_ours(key: str) -> bool:
+    """Whether a metric, param or tag is of a kind given here. Users may log others."""
+    return "".join(key.partition("/")[:2]) in _OUR_KEYS
 
 
 def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics:
@@ -60,6 +74,7 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
     gain, baseline = Keys("gain", board.objective_names, fold=fold), observed_baseline(board)
     found: Metrics = {}
     of_designs = _OfDesigns(board, fold) if board.problem else None
+    copies = ["progress", "at_a_glance"] if board.baseline_design or board.problem else ["progress"]
     for index, row in enumerate(board.simulations[after:], after):
         trial, design = row.trial, board.rows[index].trial
         # A slow stage 1 design can finish after the switch, whose value must end the series.
@@ -74,7 +89,7 @@ def metrics(board: Scoreboard, after: int = 0, *, fold: bool = False) -> Metrics
             "decision_seconds": row.decision_seconds,
             "evaluation_seconds": row.evaluation_seconds,
         }
-        values |= {f"progress/{name}": values[name] for name in _SHOWN_FIRST}
+        values |= {f"{copy}/{name}": values[name] for copy in copies for name in _SHOWN_FIRST}
         for name in board.spec.variable_names:
             values[x.key(name)] = _coordinate(variables[name], trial.point.get(name))
         exact = exact_outputs(board.simulation_spec, trial)
@@ -96,13 +111,18 @@ class _OfDesigns:
         self._board, self._cases = board, {case: at for at, case in enumerate(board.problem.cases)}
         self._values = Keys("over_cases", board.output_names, fold=fold)
         self._governing = Keys("governing", board.governed_names, fold=fold)
+        self._saved, begun, spent = [], set(), 0
+        for row in board.simulations:
+            if row.is_spent:
+                begun.add(row.trial.design)
+                spent += 1
+            self._saved.append(len(begun) * len(self._cases) - spent)
 
     def __call__(self, index: int) -> dict[str, Any]:
         board = self._board
         own, design = board.simulations[index].trial, board.rows[index].trial
-        spent = [row.trial.design for row in board.simulations[: index + 1] if row.is_spent]
         values = {"design": own.design, "case": self._cases.get(own.case or "")}
-        values["simulations_saved"] = len(set(spent)) * len(self._cases) - len(spent)
+        values["simulations_saved"] = self._saved[index]
         if board.is_whole(design):
             values |= {self._values.key(n): it for n, it in (design.outputs or {}).items()}
             for name, case in (design.governing or {}).items():

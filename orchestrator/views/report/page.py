@@ -50,7 +50,7 @@ def render(analysis: Analysis, folder: Path) -> str:
         board=board,
         status=status_of(board),
         front=analysis.front,
-        robust_legend=robust_legend(board.spec) if as_built_names(analysis.front) else None,
+        robust_legend=robust_legend(board) if as_built_names(analysis.front) else None,
         why_empty=why_empty(board),
         outside=analysis.cloud.outside() if "front" in figures and not parallel else 0,
         penalised=analysis.cloud.penalised,

@@ -13,6 +13,7 @@ from sample_runs import cut, failure, hostile_run, long_run, replay, run
 
 from evaluators import Outcome
 from evaluators.command import SO_FAR
+from orchestrator.views.mlflow import payload
 from orchestrator.views.mlflow.compare import differences
 from orchestrator.views.mlflow.destination import Destination
 from orchestrator.views.mlflow.mirror import Mirror
@@ -129,14 +130,30 @@ def test_what_a_user_deletes_stays_deleted_and_the_run_is_written_afresh(folder,
     assert differences(folder) == []
 
 
-def test_an_edit_that_scores_old_rows_anew_replaces_the_run(folder):
-    old = sync(folder, run(folder))
+def test_an_edit_that_scores_old_rows_anew_corrects_the_run_at_its_address(folder):
+    old = sync(folder, run(folder, constraints=["f1 <= 0.5"]))
+    client_of(folder).log_metric(old.run_id, "mine", 7.0)
     strict = {name: {"direction": "minimize", "threshold": 0.9} for name in ("f1", "f2")}
-    assert sync(folder, run(folder, objectives=strict, budget=9)).run_id != old.run_id
-    assert differences(folder) == []
+    board = run(folder, objectives=strict, budget=9)
+    assert sync(folder, board).run_id == old.run_id
+    assert differences(folder) == ["mine at step 0 is not in the journal"]
+    stored = client_of(folder).get_run(old.run_id).data
+    assert stored.metrics["hypervolume"] == board.hypervolume
+    assert stored.params["reference/f1"] == "0.9" and "constraints" not in stored.tags
 
 
-def test_a_journal_that_lost_its_end_replaces_the_run(folder, tmp_path):
+def test_every_key_of_a_run_with_cases_and_a_baseline_is_known_as_ours(tmp_path):
+    keys = {"cases": {"load": [1, 2]}, "baseline": {"x": 1, "y": 1}, "all_cases": True}
+    board = run(tmp_path, constraints=["f1 <= 5"], budget=14, **keys)
+    metrics = payload.metrics(board)
+    names = sorted({key for key, _ in metrics if "/" in key})
+    assert names[:2] == ["at_a_glance/hypervolume", "at_a_glance/stage"]
+    assert [metrics["simulations_saved", step] for step in (1, 2, 3, 4)] == [1, 0, 1, 0]
+    every = {key for key, _ in metrics} | {*payload.params(board), *payload.tags(board)}
+    assert {key for key in every if not payload.is_ours(key)} == set()
+
+
+def test_a_journal_that_lost_its_end_corrects_the_run(folder, tmp_path):
     sync(folder, run(folder))
     (tmp_path / "whole").mkdir()
     shutil.copy(folder / "journal.jsonl", tmp_path / "whole")

@@ -18,6 +18,7 @@ from orchestrator.views import follow
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.mlflow.compare import differences
 from orchestrator.views.mlflow.destination import Destination, sqlite_uri
+from orchestrator.views.mlflow.mirror import Mirror
 from orchestrator.views.mlflow.process import MlflowWriter
 
 
@@ -98,9 +99,10 @@ def test_no_right_to_delete_a_run_is_lasting_and_an_outage_is_not(
     cut(tmp_path / "whole", folder, 8)
     with Writing(folder, shared) as writing:
         assert writing.round()
-    cut(tmp_path / "whole", folder, 3)  # which only a new run can mirror
+    cut(tmp_path / "whole", folder, 3)  # which on a server only a new run can mirror
     refusal = mock.patch.object(MlflowClient, "delete_run", side_effect=MlflowException("no", code))
-    with Writing(folder, shared) as writing, refusal:
+    as_a_server = mock.patch.object(Mirror, "_emptied", return_value=None)
+    with Writing(folder, shared) as writing, refusal, as_a_server:
         assert writing.round() == lasting
     assert (len(writing.said("warning")), len(writing.said("trouble"))) == (lasting, not lasting)
     assert (Bookmark.read(folder).tracking_uri is None) == lasting

@@ -14,11 +14,13 @@ from gateway import Gateway
 from live_run import LiveRun, wait_until, wait_until_gone
 from mlflow.tracking import MlflowClient
 from sample_runs import run
+from steering import ctd
 
 from orchestrator.views import follow
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.mlflow.compare import differences
 from orchestrator.views.mlflow.destination import Destination
+from orchestrator.views.mlflow.mirror import Mirror
 from orchestrator.views.mlflow.server import free_port, serve
 
 ARTIFACTS = {
@@ -147,6 +149,26 @@ def test_a_server_that_never_answers_is_left_behind_and_a_later_run_brings_it_le
     with follow(tmp_path, tracking_uri=gateway.uri, progress=False):
         run(tmp_path)
     assert differences(tmp_path, server.address) == []
+
+
+def test_runs_share_a_server_and_one_that_is_scored_anew_replaces_only_itself(tmp_path, server):
+    client = MlflowClient(server.address)
+
+    def mirrored(seed, **keys):
+        board = run(folder := tmp_path / str(seed), seed=seed, **keys)
+        bookmark = Mirror(client, Destination.of(folder, server.address), "team").sync(
+            board, "finished"
+        )
+        bookmark.write(folder)
+        return bookmark
+
+    old, other = mirrored(0), mirrored(1)
+    new = mirrored(0, constraints=["f1 <= 0.4"], budget=9)
+    shown = {it.info.run_id: it.info.run_name for it in client.search_runs([new.experiment_id])}
+    assert shown == {new.run_id: "study sobol seed 0", other.run_id: "study sobol seed 1"}
+    assert client.get_run(old.run_id).info.run_name.startswith("SUPERSEDED")
+    assert [differences(tmp_path / seed, server.address) for seed in "01"] == [[], []]
+    assert ctd("ui", tmp_path / "0", "--no-browser").stdout.strip() == new.charts(server.address)
 
 
 def test_files_are_uploaded_during_a_run_and_whole_at_its_end_though_their_writers_die(
