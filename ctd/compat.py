@@ -5,7 +5,7 @@ from operator import attrgetter
 from typing import Any
 
 _COMPARED = ("ehvi", "jes", "mobo_osd", "morbo", "parego", "psl", "qpots", "sobol", "ts_tch")
-_STAGES = ("hypervolume", "optimism", "scalarised", "shortlist", "smooth", "switches")
+_STAGES = ("hypervolume", "optimism", "scalarised", "smooth", "switches")
 # Each released module, and the modules that hold its contents today.
 _MOVED: dict[str, tuple[str, ...]] = {
     "acquisition.terms": ("acquisition.normal", "acquisition.protocol"),
@@ -36,6 +36,7 @@ _MOVED: dict[str, tuple[str, ...]] = {
     "trial": ("data.trial",),
     **{f"methods.{name}": (f"methods.compared.{name}",) for name in _COMPARED},
     **{f"stages.{name}": (f"methods.stages.{name}",) for name in _STAGES},
+    "stages.shortlist": ("methods.stages.shortlist", "problem.sampling"),
 }
 MODULES: dict[str, str | tuple[str, ...]] = {
     f"ctd.{old}": tuple(f"ctd.{home}" for home in homes) for old, homes in _MOVED.items()
@@ -77,6 +78,7 @@ NAMES = {
     "ctd.analysis.predictions:Insight": "ctd.analysis.predictions:Predictor",
     "ctd.methods.context:Belief": "ctd.methods.context:Context",
     "ctd.methods.stages.shortlist:doubt": "ctd.methods.stages.shortlist:risk",
+    "ctd.methods.stages.shortlist:sobol_points": "ctd.problem.sampling:sobol_points",
     "ctd.stages.scalarised:spans": "ctd.compat:spans",
     "ctd.surrogate.botorch:BoTorchModel": "ctd.compat:BoTorchModel",
     "ctd.surrogate.paths:Paths": "ctd.compat:Paths",

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.special import erfcx, ndtri
-from scipy.stats import qmc
 
 from ctd.arrays import Array
+from ctd.problem.sampling import sobol_points
 
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 _SERIES_FROM = 100.0  # 1 - a R(a) loses a² ulps; the series' first dropped term is 945 / a⁸
@@ -44,4 +44,4 @@ def log_h(z: Array) -> tuple[Array, Callable[[], tuple[Array, Array]]]:
 
 def quasi_normals(count: int, dimension: int, rng: np.random.Generator) -> Array:
     """Standard normal draws (count, dimension) that cover the distribution evenly."""
-    return ndtri(qmc.Sobol(dimension, rng=rng).random(count).clip(1e-10, 1 - 1e-10))
+    return ndtri(sobol_points(count, dimension, rng).clip(1e-10, 1 - 1e-10))

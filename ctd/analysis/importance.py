@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.stats import qmc
 
 from ctd.arrays import Array, Index
 from ctd.problem.projection import repair
-from ctd.problem.sampling import sample
+from ctd.problem.sampling import sample, sobol_points
 from ctd.problem.space import Space
 from ctd.surrogate.protocol import Posterior
 
@@ -24,9 +23,7 @@ def total_effects(
 ) -> dict[str, Array]:
     """Each variable's share (k, ...) in the variation of `mean`, by Jansen's estimator."""
     rng, plain = np.random.default_rng(0), Space(space.variables)
-    base, other = map(
-        plain.spread, np.hsplit(qmc.Sobol(2 * space.dimension, rng=0).random(points), 2)
-    )
+    base, other = map(plain.spread, np.hsplit(sobol_points(points, 2 * space.dimension, 0), 2))
     if space.rules and len(valid := sample(space, points, rng)):
         # A variable that takes no part keeps a value of its own, for when a switch brings it in.
         base = np.where(space.inactive(valid), base[: len(valid)], valid)
@@ -45,9 +42,7 @@ def total_effects(
 def drawn_functions(space: Space, model: Posterior) -> Callable[[Array], Array]:
     """Functions (q, k, s) that the results allow: the means, given values drawn over the space."""
     rng = np.random.default_rng(0)
-    anchors = space.snap(
-        Space(space.variables).spread(qmc.Sobol(space.dimension, rng=1).random(_ANCHORS))
-    )
+    anchors = space.snap(Space(space.variables).spread(sobol_points(_ANCHORS, space.dimension, 1)))
     anchors = np.unique(anchors, axis=0)
     normals = _MORE_DOUBT * rng.standard_normal((len(model.scale), len(anchors), _DRAWS // 2))
     given = model.scenarios(anchors, np.concatenate([normals, -normals], 2))[0]

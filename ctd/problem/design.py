@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import qmc
 
 from ctd.arrays import Array
 from ctd.errors import SpaceExhausted
 from ctd.problem.expressions import Condition, Node
 from ctd.problem.expressions.conditions import branches
-from ctd.problem.sampling import listing, sample, unseen
+from ctd.problem.sampling import listing, sample, sobol_points, unseen
 from ctd.problem.space import Space
 
 _SOBOL_POINTS = 4096
@@ -30,7 +29,7 @@ class Design:
     @cached_property
     def points(self) -> Array:
         rng = np.random.default_rng(self.seed)
-        points = self.space.spread(qmc.Sobol(self.space.dimension, rng=rng).random(_SOBOL_POINTS))
+        points = self.space.spread(sobol_points(_SOBOL_POINTS, self.space.dimension, rng))
         points = points[self.space.obeys(points)]
         if self.listed is not None:
             points = np.vstack([points, rng.permutation(self.listed)])

@@ -13,6 +13,13 @@ _BLENDS = 4
 _WALK_STEPS = 300
 
 
+def sobol_points(count: int, dimension: int, rng: np.random.Generator | int) -> Array:
+    """The first points (count, dimension) of a scrambled Sobol sequence."""
+    from scipy.stats import qmc  # half a second, which a process that draws none is spared
+
+    return qmc.Sobol(dimension, rng=rng).random_base2((count - 1).bit_length())[:count]
+
+
 def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Up to `count` valid points, near to uniform. Fewer only if valid points cannot be found."""
     if not space.rules:

@@ -8,7 +8,9 @@ def main() -> None:
     if sys.platform == "win32":
         sys.exit("ctd needs Linux or macOS. On Windows, use it inside WSL: `wsl --install`.")
     from orchestrator.cli.app import main
+    from orchestrator.garbage import collect_seldom
 
+    collect_seldom()
     main()
 
 

@@ -28,6 +28,7 @@ _BOOTSTRAP = """\
 import importlib, sys
 if sys.argv[2] not in sys.path:
     sys.path.insert(0, sys.argv[2])
+importlib.import_module("orchestrator.garbage").collect_seldom()
 importlib.import_module(sys.argv[1]).main()
 """
 

@@ -16,9 +16,9 @@ from ctd.methods.modelling import Modelling, WithModelling, paper_initial_size
 from ctd.methods.protocol import Method, Proposal
 from ctd.methods.stages.feasibility import most_likely_feasible
 from ctd.methods.stages.hypervolume import beyond_front, search_reference
-from ctd.methods.stages.shortlist import best_of, hypervolume_gain, sobol_points
+from ctd.methods.stages.shortlist import best_of, hypervolume_gain
 from ctd.problem.projection import repair
-from ctd.problem.sampling import unseen
+from ctd.problem.sampling import sobol_points, unseen
 from ctd.surrogate.composed import stacking
 from ctd.surrogate.gaps import fit_outputs
 from ctd.surrogate.protocol import Posterior

@@ -7,8 +7,9 @@ from ctd.methods.context import Context
 from ctd.methods.framework import OneStage
 from ctd.methods.protocol import Method, Proposal
 from ctd.methods.stages.scalarised import tchebycheff
-from ctd.methods.stages.shortlist import best_of, sobol_points
+from ctd.methods.stages.shortlist import best_of
 from ctd.problem.projection import repair
+from ctd.problem.sampling import sobol_points
 
 CANDIDATES = 1000  # for each variable
 

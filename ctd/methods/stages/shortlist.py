@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.stats import qmc
 
 from ctd.acquisition.evolution import evolve
 from ctd.acquisition.gain import Gain
@@ -18,10 +17,6 @@ from ctd.problem.sampling import unseen
 
 _EVEN_CHANCE = math.log(0.5)
 _SPARE = 512  # points of the initial design's sequence, for when no candidate will do
-
-
-def sobol_points(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    return qmc.Sobol(dimension, rng=rng).random_base2((count - 1).bit_length())[:count]
 
 
 def risk(context: Context, points: Array) -> Array:

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from ctd.arrays import Array
+from ctd.problem.sampling import sobol_points
 
 
 @cache
@@ -16,9 +16,9 @@ def even_normals(count: int, dimension: int) -> Array:
     Their means are exactly 0, and if there are enough, their covariance is exactly the identity.
     """
     half = count // 2
-    ranks = qmc.Sobol(dimension + 1, rng=0).random(half).argsort(0).argsort(0)
+    ranks = sobol_points(half, dimension + 1, 0).argsort(0).argsort(0)
     sizes = ndtri(0.5 + (ranks[:, 1:] + 0.5) / count)
-    signs = np.where(qmc.Sobol(dimension, rng=1).random(half) < 0.5, -1.0, 1.0)
+    signs = np.where(sobol_points(half, dimension, 1) < 0.5, -1.0, 1.0)
     draws = np.vstack([signs * sizes, -signs * sizes])
     if half < 2 * dimension:
         return draws / draws.std(0)

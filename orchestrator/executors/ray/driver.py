@@ -13,6 +13,7 @@ from evaluators.process.keeper import die_with_parent
 from evaluators.spool.slot import Spool
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.executors.ray.executor import RayExecutor, WorkerSet
+from orchestrator.garbage import collect_seldom
 from orchestrator.journal.folder import Stop, spool_folder
 from orchestrator.runtime.executor import Worker
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
@@ -31,6 +32,7 @@ class DriverActor:
 
     def __init__(self, workers: WorkerSet, stop: Stop) -> None:
         die_with_parent()  # an actor that Ray tells to follow a dead raylet can hang as it exits
+        collect_seldom()
         self._executor = RayExecutor(workers)
         self._stop = stop
         self._log: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()

@@ -24,6 +24,7 @@ from orchestrator.executors.ray.driver import DriverActor, DriverState
 from orchestrator.executors.ray.plan import CONNECTED, Plan
 from orchestrator.executors.ray.pool import Pool
 from orchestrator.executors.ray.shipping import Shipment, pack
+from orchestrator.garbage import collect_seldom
 from orchestrator.journal.folder import Stop
 from orchestrator.runtime.executor import Worker
 from orchestrator.runtime.stopping import INTERRUPTION, Ending
@@ -164,6 +165,7 @@ def _files(plan: Plan) -> Path | Shipment:
 
 def main() -> None:
     """Serve the launcher whose pipe's descriptor is the first argument."""
+    collect_seldom()
     connection = Connection(int(sys.argv[1]))
     plan: Plan = connection.recv()
     launcher = LauncherConnection(connection)
