@@ -12,7 +12,7 @@ run: .venv/.installed
 	$(BIN)/ctd run $(STUDY)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 30
 
 test-quick: .venv/.installed-dev
 	$(BIN)/pytest --quick --quiet --numprocesses 2 --dist loadfile

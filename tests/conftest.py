@@ -2,16 +2,20 @@
 
 import os
 import signal
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from orchestrator.garbage import collect_seldom
 from orchestrator.offline import EMBEDDED_RAY_ENVIRONMENT, MLFLOW_ENVIRONMENT
 
 os.environ.update(EMBEDDED_RAY_ENVIRONMENT | MLFLOW_ENVIRONMENT)
 for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
     os.environ.pop(name, None)
+
+# Idle threads of OpenBLAS and OpenMP would spin, on cores that other tests need.
+os.environ.update(OPENBLAS_THREAD_TIMEOUT="4", OMP_WAIT_POLICY="PASSIVE")
+collect_seldom()
 
 # A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -26,59 +30,35 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# The files that take minutes go first, so that no test process is left alone with one at the end.
-SLOW = (
-    "tests/cluster/",
-    "ray/test_chaos",
-    "ray/test_faults",
-    "/test_tracker",
-    "cli/",
-    "tests/test_",
-)
-
-# What `--quick` runs: the tests that start no Ray, server, browser, solver or long search.
-QUICK = """
-    ctd/names
-    ctd/acquisition ctd/data ctd/problem ctd/surrogate/test_warp.py ctd/methods/test_pieces.py
-    ctd/test_optimizer.py ctd/test_released.py
-    evaluators/readers evaluators/schedulers/test_listings.py evaluators/test_command.py
-    evaluators/test_fields.py evaluators/process/test_mpi.py evaluators/test_templates.py
-    orchestrator/bench/test_scoring.py
-    orchestrator/cli/test_front.py orchestrator/cli/test_init_and_check.py
-    orchestrator/deploy/test_allocation.py orchestrator/deploy/test_studies.py
-    orchestrator/executors/ray/test_capacity.py orchestrator/executors/ray/test_pool.py
-    orchestrator/executors/ray/test_target.py
-    orchestrator/journal/test_folder.py orchestrator/journal/test_formats.py
-    orchestrator/journal/test_file.py
-    orchestrator/runtime/test_stopping.py orchestrator/runtime/test_loop.py
-    orchestrator/runtime/test_session.py
-    orchestrator/study/data orchestrator/study/test_document*.py
-    orchestrator/study/test_formulas.py orchestrator/study/test_json_schema.py
-    orchestrator/study/test_outputs_and_steps.py orchestrator/study/test_precision.py
-    orchestrator/study/test_scheduler.py orchestrator/study/test_study.py
-    orchestrator/views/mlflow/test_destination.py orchestrator/views/mlflow/test_keys.py
-    orchestrator/views/test_front.py orchestrator/views/test_s*.py
-    orchestrator/views/test_tables.py orchestrator/test_wording.py
-"""
-
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="run only the quick tests")
+    parser.addoption("--quick", action="store_true", help="run only the tests marked `quick`")
 
 
 def pytest_configure(config):
-    if not config.getoption("quick"):
-        return
-    found = {pattern: sorted(Path(__file__).parent.glob(pattern)) for pattern in QUICK.split()}
-    if gone := [pattern for pattern, paths in found.items() if not paths]:
-        raise pytest.UsageError(f"QUICK in tests/conftest.py names {gone[0]}, which does not exist")
-    # Choosing by path spares the import of every other test's libraries.
-    config.args = [str(path) for paths in found.values() for path in paths]
+    if config.getoption("quick"):
+        asked = config.option.markexpr
+        config.option.markexpr = f"quick and ({asked})" if asked else "quick"
+
+
+def pytest_ignore_collect(collection_path, config):
+    """With `--quick`, spare the import of the other tests, whose libraries may not be installed."""
+    is_test_file = collection_path.match("test_*.py")
+    if config.getoption("quick") and is_test_file:
+        return None if "mark.quick" in collection_path.read_text() else True
+    return None
 
 
 def pytest_collection_modifyitems(items):
-    def rank(item):
-        file = item.nodeid.partition("::")[0]
-        return next((place for place, part in enumerate(SLOW) if part in file), len(SLOW))
+    """Start with the files that mostly wait for other processes, and end with the quick ones.
 
-    items.sort(key=lambda item: (rank(item), not item.nodeid.startswith("tests/orchestrator")))
+    No test process is then left alone with a long file at the end.
+    """
+
+    def rank(item):
+        computes = item.nodeid.startswith("tests/ctd/")
+        is_whole_product = item.path.parent.name in ("tests", "cluster", "ray", "mlflow", "cli")
+        is_quick = any(mark.name == "quick" for mark in item.getparent(pytest.Module).own_markers)
+        return is_quick, not is_whole_product, not computes
+
+    items.sort(key=rank)

@@ -8,6 +8,8 @@ from ctd import Optimizer, SpecError, Trial
 from ctd.methods.protocol import Proposal
 from ctd.surrogate.fast.posterior import FastPosterior
 
+pytestmark = pytest.mark.quick
+
 
 def points(optimizer):
     return [trial.point for trial in optimizer.trials]

@@ -24,7 +24,7 @@ MOVED = [
     )
 ]
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
 
 
 def test_a_program_written_from_its_docs_runs():

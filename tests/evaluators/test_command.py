@@ -10,6 +10,8 @@ from evaluators.command import CommandEvaluator
 from evaluators.config import EvaluatorConfig
 from evaluators.readers import JsonFile, JsonKey, Pattern, Sources, Wanted
 
+pytestmark = pytest.mark.quick
+
 RESULT = """echo '{"f1": 1, "f2": 2}'"""
 PATTERNS = Sources({name: Pattern(rf"{name}\s*=\s*(\S+)") for name in ("f1", "f2")})
 

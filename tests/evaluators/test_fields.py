@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from evaluators.templates import TemplateError, field_widths, render, render_file
 from evaluators.templates.fields import field
 
+pytestmark = pytest.mark.quick
+
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 
 

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from evaluators.templates import TemplateError, check, render, render_file, split_command
 
+pytestmark = pytest.mark.quick
+
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_a_rendered_number_reads_back_exactly(value):

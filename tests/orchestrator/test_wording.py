@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from orchestrator.wording import duration, estimate, headline, printable
 
+pytestmark = pytest.mark.quick
+
 
 @given(st.text(st.characters()))
 def test_printable_text_holds_no_control_code_and_can_be_encoded(text):

@@ -21,7 +21,10 @@ from ctd.acquisition.protocol import Scored
 from ctd.acquisition.tchebycheff import LogEI, Tchebycheff
 from ctd.surrogate.forms import DETERMINISTIC
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(not standardized|numerical issues|not p.d.)")
+pytestmark = [
+    pytest.mark.quick,
+    pytest.mark.filterwarnings("ignore:.*(not standardized|numerical issues|not p.d.)"),
+]
 
 
 def promising(acquisition, rng, count=4):

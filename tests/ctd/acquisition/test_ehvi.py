@@ -11,6 +11,8 @@ from ctd.acquisition.ehvi import LogEHVI
 from ctd.acquisition.normal import log_h
 from ctd.data.pareto import hypervolume
 
+pytestmark = pytest.mark.quick
+
 RNG = np.random.default_rng(0)
 
 

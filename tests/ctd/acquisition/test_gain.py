@@ -4,6 +4,8 @@ import pytest
 from ctd.acquisition.gain import Gain
 from ctd.data.pareto import hypervolume
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("m", [1, 2, 3, 4])
 def test_the_gain_is_the_difference_of_two_hypervolumes(m):

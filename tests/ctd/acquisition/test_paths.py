@@ -5,6 +5,8 @@ from gp_oracle import example
 from ctd.acquisition.paths import draw_paths
 from ctd.surrogate.isolation import isolated
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture(autouse=True)
 def as_in_a_decision():

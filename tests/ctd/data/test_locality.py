@@ -11,6 +11,8 @@ from ctd.methods.ctd_plus import assembled
 from ctd.methods.ctd_plus.settings import Refinements
 from ctd.problem import sizes
 
+pytestmark = pytest.mark.quick
+
 MOST = 48
 
 

@@ -5,6 +5,8 @@ from pymoo.indicators.hv import HV
 from ctd.data.pareto import hypervolume, hypervolume_curve, nondominated
 from ctd.problem.penalties import penalties
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("m", [1, 2, 3, 5])
 def test_the_curve_is_the_hypervolume_of_each_prefix_and_never_falls(m):

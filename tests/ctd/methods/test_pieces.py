@@ -6,6 +6,8 @@ from ctd import Optimizer, SpecError
 from ctd.methods.stages.optimism import LogHope
 from ctd.methods.stages.smooth import SmoothTchebycheff
 
+pytestmark = pytest.mark.quick
+
 SQUARE = {"x": (0, 1), "y": (0, 1)}
 OBJECTIVES = {"f": "minimize", "g": "minimize"}
 

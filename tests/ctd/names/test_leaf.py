@@ -3,6 +3,10 @@
 import subprocess
 import sys
 
+import pytest
+
+pytestmark = pytest.mark.quick
+
 
 def printed(program):
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -9,6 +9,8 @@ import pytest
 
 from ctd._names import moved
 
+pytestmark = pytest.mark.quick
+
 SOURCES = {
     "__init__.py": "",
     "new/__init__.py": "",

@@ -8,6 +8,8 @@ import pytest
 
 from ctd._names.plugins import PluginError, PluginKind, load
 
+pytestmark = pytest.mark.quick
+
 KIND = PluginKind("shop.tools", {"root": "math:sqrt"})
 
 

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from ctd.problem.expressions import parse_condition
 
+pytestmark = pytest.mark.quick
+
 VALUES = {"a": 2, "b": 3.0, "yield": 0.5, "mass [kg]": 2.5, "kind": "01", "größe": 1}
 
 

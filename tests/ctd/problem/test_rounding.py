@@ -14,6 +14,8 @@ from ctd import Optimizer, SpaceExhausted, Spec
 from ctd.problem.digits import short_design
 from ctd.problem.sampling import listing, sample
 
+pytestmark = pytest.mark.quick
+
 GOAL = {"f": "minimize"}
 MIRRORED = {"<": ">", "<=": ">=", "==": "==", "!=": "!=", ">=": "<=", ">": "<"}
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}

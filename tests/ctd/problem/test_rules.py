@@ -4,6 +4,8 @@ import pytest
 
 from ctd import Optimizer, SpecError
 
+pytestmark = pytest.mark.quick
+
 GOAL = {"f": "minimize"}
 SIX = {f"x{i}": (0, 1) for i in range(6)}
 

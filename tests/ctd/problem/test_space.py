@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from ctd import Spec, SpecError
 
+pytestmark = pytest.mark.quick
+
 GOAL = {"f": "minimize"}
 lows = st.floats(-1e6, 1e6).map(lambda value: round(value, 3))
 forms = st.one_of(

@@ -11,6 +11,8 @@ from ctd.surrogate.isolation import isolated
 from ctd.surrogate.protocol import Observations
 from ctd.surrogate.warps import STRAIGHT, LongTail
 
+pytestmark = pytest.mark.quick
+
 
 def decades(x):
     return np.exp(7 * x[:, 0] - 3 * x[:, 1] ** 2 + x[:, 2])

@@ -2,7 +2,11 @@
 
 import subprocess
 
+import pytest
+
 from evaluators.process.mpi import mpi_environment, with_own_files
+
+pytestmark = pytest.mark.quick
 
 
 def test_the_two_counts_of_cores_agree_and_the_ranks_get_the_environment():

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from evaluators.outcome import Failure
 from evaluators.readers import Misfit, Section, Selection, TableColumn, TableFile, text
 
+pytestmark = pytest.mark.quick
+
 # Each has Fz, the second column, as 1.5, -4 and 2.25.
 TITLED = {
     "csv": "t,Fz\n0,1.5\n1,-4\n2,2.25\n",

@@ -9,6 +9,8 @@ from solver_files import attempt, read
 from evaluators.templates import render
 from orchestrator.study import StudyError
 
+pytestmark = pytest.mark.quick
+
 EXAMPLES = Path(__file__).parents[3] / "examples"
 MISES = "sqrt(((sxx - syy)^2 + (syy - szz)^2 + (szz - sxx)^2) / 2 + 3 * (sxy^2 + sxz^2 + syz^2))"
 FILES = {"r": "t,f\n0,3\n1,1\n2,2\n", "j": '{"f": [3, 1, 2]}'}

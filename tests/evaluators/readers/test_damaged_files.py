@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from evaluators.outcome import Failure
 from evaluators.readers import Pattern, Section, Selection, TableColumn, TableFile
 
+pytestmark = pytest.mark.quick
+
 FORMATS = ["{:.4E}", "{:.3f}", "{:.6g}", "{!r}"]
 REDUCTIONS = {None: lambda it: it[-1], "max": max, "min": min, "sum": sum, "count": len}
 

@@ -5,6 +5,8 @@ import json
 import pytest
 from solver_files import read
 
+pytestmark = pytest.mark.quick
+
 
 def found(tmp_path, text, **place):
     outcome = read(tmp_path, {"r": text}, file="r", **place)

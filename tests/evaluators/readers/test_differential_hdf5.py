@@ -7,6 +7,8 @@ from differential import compare, examine, generators, numbers, one_of, refusal
 from scipy.io import loadmat, savemat
 from scipy.sparse import eye_array
 
+pytestmark = pytest.mark.quick
+
 KINDS = ("f8", "f4", "f2", ">f8", "i1", "i2", ">i4", "i8", "u1", "u2", "u8")
 
 

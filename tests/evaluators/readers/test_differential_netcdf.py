@@ -8,6 +8,8 @@ import pytest
 from differential import compare, examine, generators, numbers, one_of, refusal
 from scipy.io import netcdf_file
 
+pytestmark = pytest.mark.quick
+
 CLASSIC = ("f8", "f4", "i1", "i2", "i4")
 KINDS = {
     **dict.fromkeys(("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4_CLASSIC"), CLASSIC),

@@ -13,6 +13,8 @@ from vtkmodules.vtkCommonCore import vtkPoints
 
 from evaluators.readers.arrays import meshes, vtk_export
 
+pytestmark = pytest.mark.quick
+
 CELLS = {
     "UnstructuredGrid": [
         (model.VTK_VOXEL, 8),

@@ -11,6 +11,8 @@ from differential import generators, one_of
 from evaluators.outcome import Failure
 from evaluators.readers import Selection, TableColumn, TableFile
 
+pytestmark = pytest.mark.quick
+
 FORMATS = ("General", "0.0", "0%", "0.00E+00", "#,##0")
 
 

@@ -10,6 +10,8 @@ import pytest
 from scipy.io import netcdf_file, savemat
 from solver_files import read
 
+pytestmark = pytest.mark.quick
+
 STRESS = np.array([[1.5, -7.0], [2.25, 3.0], [0.5, 4.0]])
 
 

@@ -11,6 +11,8 @@ from evaluators.readers import JsonFile, Pattern, Wanted, parse_number
 from evaluators.readers.loose_json import last_object
 from evaluators.readers.text import WINDOW, windows
 
+pytestmark = pytest.mark.quick
+
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers(-(10**17), 10**17) | FLOATS | st.text(),

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from evaluators.outcome import Failure
 from evaluators.readers import JsonKey, Pattern, Section, Selection, section
 
+pytestmark = pytest.mark.quick
+
 DAT = """
  displacements (vx,vy,vz) for set TIP
    5  -9.247E+00

@@ -6,6 +6,8 @@ from solver_files import read
 
 from orchestrator.study.document import parse_document
 
+pytestmark = pytest.mark.quick
+
 PAGE = Path(__file__).parents[3] / "docs/recipes.md"
 RECIPES = re.findall(
     r"^## (\w+).*?```text\n(.*?) +# (\S+)\n---\n(.*?)```", PAGE.read_text(), re.S | re.M

@@ -8,6 +8,8 @@ from evaluators.schedulers.refusals import is_passing, with_advice
 from evaluators.schedulers.scheduler import Needs, SchedulerError, call
 from evaluators.schedulers.slurm import Slurm
 
+pytestmark = pytest.mark.quick
+
 OTHER = CustomScheduler(("submit",), ("status",), ("cancel",), ended_pattern=r" [CF] ")
 
 

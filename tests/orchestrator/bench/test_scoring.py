@@ -12,6 +12,8 @@ from orchestrator.bench.scoring import pooled_reference, score
 from orchestrator.bench.significance import compare, holm, seeds_needed
 from orchestrator.bench.trace import Trace
 
+pytestmark = pytest.mark.quick
+
 EXPERIMENT = Experiment(
     "made-up", Conditions(100), ("ctd", "sobol", "my_own"), ("dtlz2-2",), seeds=6
 )

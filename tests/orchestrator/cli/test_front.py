@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 from orchestrator.cli.app import build_app
 from orchestrator.views import print_summary
 
+pytestmark = pytest.mark.quick
+
 
 def front(*arguments):
     return CliRunner().invoke(build_app(), ["front", *map(str, arguments)])

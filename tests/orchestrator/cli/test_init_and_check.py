@@ -5,6 +5,8 @@ from typer.testing import CliRunner
 
 from orchestrator.cli.app import build_app
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def ctd(tmp_path, monkeypatch):

@@ -4,6 +4,8 @@ import pytest
 
 from orchestrator.deploy.allocation import Allocation
 
+pytestmark = pytest.mark.quick
+
 JOB = Allocation("7", "n1", (), 0)
 
 

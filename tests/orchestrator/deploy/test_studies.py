@@ -6,6 +6,8 @@ import pytest
 from orchestrator.deploy.studies import plain_name, sent_study
 from orchestrator.study import load_study
 
+pytestmark = pytest.mark.quick
+
 STUDY = """\
 name: my wing; $(touch x)
 variables: {x: {low: 0, high: 1}, y: {low: 0, high: 1}}

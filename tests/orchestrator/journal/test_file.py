@@ -14,6 +14,8 @@ from orchestrator.errors import JournalError, Refused
 from orchestrator.journal import file as journal
 from orchestrator.journal.file import FILE_NAME, JournalReader, JournalWriter
 
+pytestmark = pytest.mark.quick
+
 values = st.recursive(
     st.none()
     | st.booleans()

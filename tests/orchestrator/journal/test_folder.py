@@ -7,6 +7,8 @@ from orchestrator import file_systems
 from orchestrator.errors import Refused
 from orchestrator.journal.folder import Stop, hold, is_held, request_stop, requested_stop, save_logs
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture(params=["locks", "no locks"])
 def file_system(request, monkeypatch):

@@ -24,6 +24,8 @@ from orchestrator.runtime.amend import submit
 from orchestrator.runtime.rereading import reread
 from orchestrator.study import load_study
 
+pytestmark = pytest.mark.quick
+
 HERE = Path(__file__).parent
 
 

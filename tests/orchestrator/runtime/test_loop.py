@@ -13,6 +13,8 @@ from evaluators import Outcome
 from orchestrator.journal.folder import Stop
 from orchestrator.runtime.retries import LOSS_LIMIT
 
+pytestmark = pytest.mark.quick
+
 
 def random_durations(seed):
     return lambda job: random.Random(f"{seed}/{job.design}/{job.attempt}").uniform(1, 10)

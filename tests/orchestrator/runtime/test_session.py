@@ -10,6 +10,8 @@ from orchestrator.journal import Follower
 from orchestrator.journal.file import FILE_NAME
 from orchestrator.journal.folder import Stop
 
+pytestmark = pytest.mark.quick
+
 UNIT = {"low": 0, "high": 1}
 
 

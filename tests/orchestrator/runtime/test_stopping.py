@@ -1,6 +1,9 @@
+import pytest
 from scripted import CRASH, Script, two_bowls
 
 from evaluators import Outcome
+
+pytestmark = pytest.mark.quick
 
 NO_OUTPUT = Outcome(error="did not converge", cause="output")
 

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from orchestrator.study import StudyError
 from orchestrator.study.document import MAX_BYTES, MAX_DEPTH, parse_document, read_document
 
+pytestmark = pytest.mark.quick
+
 CLEAN = """\
 # Träger
 variables:

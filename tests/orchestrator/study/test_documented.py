@@ -11,6 +11,8 @@ from orchestrator.study.blocks.study import validated
 from orchestrator.study.document import parse_document
 from orchestrator.study.json_schema import json_schema
 
+pytestmark = pytest.mark.quick
+
 DOCS = Path(__file__).parents[3] / "docs"
 NAMES = ("study-file", "simulators", "outputs", "data", "schedulers")
 PAGES = "".join((DOCS / f"{name}.md").read_text("utf-8") for name in NAMES)

@@ -11,6 +11,8 @@ from orchestrator.journal.versions import older_results
 from orchestrator.study import StudyError, load_study
 from orchestrator.views.scoreboard import Scoreboard
 
+pytestmark = pytest.mark.quick
+
 DERIVED = "derived: {half: x / 2, area: 3 * half, cost: mass * price, drop: abs(sag)}\n"
 
 

@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 from orchestrator.cli.app import build_app
 from orchestrator.study.json_schema import json_schema
 
+pytestmark = pytest.mark.quick
+
 ROOT = Path(__file__).parents[3]
 STUDIES = sorted([*ROOT.glob("examples/*/*.yaml"), *ROOT.glob("cluster/example/*.yaml")])
 LEAST = {"evaluator": {"problem": "truss"}}

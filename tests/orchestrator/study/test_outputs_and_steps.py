@@ -6,6 +6,8 @@ import pytest
 
 from orchestrator.study import StudyError, check, load_study
 
+pytestmark = pytest.mark.quick
+
 HEAD = "variables: {x: {low: 0, high: 1}}\nobjectives: {f: minimize, g: minimize}\nevaluator:\n"
 
 

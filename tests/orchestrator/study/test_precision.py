@@ -4,6 +4,8 @@ import pytest
 
 from orchestrator.study import Study, StudyError, check
 
+pytestmark = pytest.mark.quick
+
 DENSITY = {"low": 7e-9, "high": 8e-9}
 UNIT = {"low": 0, "high": 1}
 

@@ -8,6 +8,8 @@ import pytest
 from evaluators.schedulers.scheduler import Submission
 from orchestrator.study import StudyError, load_study
 
+pytestmark = pytest.mark.quick
+
 HEAD = "variables: {x: {low: 0, high: 1}}\nobjectives: {f: minimize, g: minimize}\n"
 OWN = "submit: [echo], status: [echo], cancel: [echo]"
 

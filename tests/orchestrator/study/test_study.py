@@ -15,6 +15,8 @@ from simulators import evaluate
 
 from orchestrator.study import Study, StudyError, load_study, optimizer_from_record
 
+pytestmark = pytest.mark.quick
+
 HEAD = """\
 variables:
   x: {low: 0, high: 1}

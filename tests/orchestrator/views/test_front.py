@@ -3,6 +3,8 @@ from sample_runs import failure, replay
 
 from orchestrator.views.front import pick, reported_front, why_empty
 
+pytestmark = pytest.mark.quick
+
 KNEE = [(0, 10), (1, 6), (3, 3), (7, 1), (10, 0), (8, 8)]
 
 

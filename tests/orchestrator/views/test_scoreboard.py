@@ -7,6 +7,8 @@ from sample_runs import cut, failure, replay, run
 
 from orchestrator.views.scoreboard import Scoreboard
 
+pytestmark = pytest.mark.quick
+
 STAIRS = [(1, 3), (2, 2), (3, 1)]
 
 

@@ -11,6 +11,8 @@ from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.spreadsheet import escape, to_csv, unescape
 from orchestrator.views.tables import write_tables
 
+pytestmark = pytest.mark.quick
+
 TEXT = st.text("'=+-@ \t\r\n\",;a1\uff1d", max_size=8) | st.text(max_size=8)
 
 

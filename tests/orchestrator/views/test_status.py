@@ -7,6 +7,8 @@ from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
 from orchestrator.views.terminal import status_lines
 
+pytestmark = pytest.mark.quick
+
 
 def midway(tmp_path, **keys):
     """A live run of 40 one-minute designs on 4 workers, as its third round starts."""

@@ -1,11 +1,14 @@
 import csv
 
 import numpy as np
+import pytest
 from sample_runs import failure, hostile_run, replay, run
 from scripted import make_study, two_bowls
 
 from orchestrator.views.front import reported_front
 from orchestrator.views.tables import evaluations_table, front_table
+
+pytestmark = pytest.mark.quick
 
 OWN = ["id", "status", "stage", "attempts", "log_ei", "hypervolume", "error"]
 

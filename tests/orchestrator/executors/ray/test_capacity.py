@@ -8,6 +8,8 @@ from orchestrator.executors.ray import capacity
 from orchestrator.executors.ray.capacity import Capacity, places, ray_up_expects_more
 from orchestrator.executors.ray.plan import Target
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("node", "need", "count"),

@@ -9,6 +9,8 @@ from ray.exceptions import ActorDiedError, RayTaskError
 from orchestrator.errors import RunFailed
 from orchestrator.executors.ray import pool
 
+pytestmark = pytest.mark.quick
+
 BROKEN = RayTaskError("prepare", "", ImportError("no module named solver"))
 
 

@@ -3,6 +3,8 @@ import pytest
 from orchestrator.errors import Refused
 from orchestrator.executors.ray.target import check_lasting, choose_target
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("given", "environment", "address"),

@@ -3,6 +3,8 @@ from scripted import CRASH, LOSS, Script, make_study
 
 from orchestrator.study import StudyError
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):

@@ -12,6 +12,8 @@ from simulators import evaluate
 from orchestrator.study import Study, StudyError
 from orchestrator.views.spreadsheet import to_csv
 
+pytestmark = pytest.mark.quick
+
 KEYS = {
     "variables": {
         "width": (0.5, 4),

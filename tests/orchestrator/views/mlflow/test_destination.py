@@ -2,6 +2,8 @@ import pytest
 
 from orchestrator.views.mlflow.destination import Destination
 
+pytestmark = pytest.mark.quick
+
 
 def test_the_study_wins_over_the_environment_and_that_over_the_folder(tmp_path, monkeypatch):
     assert Destination.of(tmp_path).is_own

@@ -1,8 +1,11 @@
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric
 
 from orchestrator.views.mlflow.keys import Keys
+
+pytestmark = pytest.mark.quick
 
 NAMES = (
     st.text("a_2/.[ \n", max_size=5)
