@@ -26,6 +26,7 @@ NAMES: dict[str, str] = {
     "evaluators.command:CommandEvaluator.config": "evaluators.compat:pickled_config",
     "evaluators.command:CommandEvaluator.setting": "config",
     "evaluators.function:FunctionEvaluator.setting": "config",
+    "evaluators.problems.problem:Problem.bounds": "ranges",
     "evaluators.process.memory:Hog": "evaluators.process.memory:Usage",
     "evaluators.process.memory:hog": "evaluators.process.memory:exhausting",
     "evaluators.setting:Setting": "evaluators.config:EvaluatorConfig",

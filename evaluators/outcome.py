@@ -80,6 +80,16 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     partial: dict[str, Bound] | None = None
 
+    @property
+    def is_stopped(self) -> bool:
+        """Whether `stop_if` ended the attempt."""
+        return self.partial is not None
+
+    @property
+    def bounds(self) -> dict[str, Bound]:
+        """The outputs that are not exact, as in a trial's `bounds`."""
+        return self.partial or {}
+
 
 class Failure(Exception):
     """The error that ends an attempt. It never leaves an evaluator: callers get the `Outcome`.

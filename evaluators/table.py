@@ -133,10 +133,10 @@ def _fit(X: Array, y: Array) -> tuple[Model, float]:
         return Model(np.ones(d), np.zeros(n), float(y[0])), 1.0
     z = (y - mean) / scale
     some = np.random.default_rng(0).permutation(n)[:TUNING_ROWS]
-    bounds = [(np.log(0.01), np.log(100))] * d + [(np.log(1e-8), np.log(10))]
+    ranges = [(np.log(0.01), np.log(100))] * d + [(np.log(1e-8), np.log(10))]
     # One start takes the table as exact and one as noisy: each has a local optimum of its own.
     starts = [np.log([0.5] * d + [noise]) for noise in (1e-4, 0.1)]
-    results = [minimize(_loss, s, (X[some], z[some]), jac=True, bounds=bounds) for s in starts]
+    results = [minimize(_loss, s, (X[some], z[some]), jac=True, bounds=ranges) for s in starts]
     *lengths, noise = np.exp(min(results, key=lambda result: result.fun).x)
     scaled = X / lengths
     factor = cho_factor(_matern(cdist(scaled, scaled)) + noise * np.eye(n), overwrite_a=True)

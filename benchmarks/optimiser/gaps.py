@@ -32,7 +32,7 @@ def cost() -> None:
     for name in ("truss2d", "CRE22", "CRE23", "osy"):
         problem = published()[name].problem()
         points = np.random.default_rng(SEED).uniform(
-            *problem.bounds, (RESULTS, len(problem.variables))
+            *problem.ranges, (RESULTS, len(problem.variables))
         )
         designs = [dict(zip(problem.variables, point.tolist(), strict=True)) for point in points]
         designs.sort(key=lambda design: problem.outputs(design)["g1"])
@@ -58,7 +58,7 @@ def with_table(source: Published, keep: bool) -> Record:
     """A search that starts from a table of random designs, of whose cells a third are blank."""
     problem, rng = source.problem(), np.random.default_rng(SEED)
     optimizer = optimizer_for(problem, "ctd-plus", SEED, BUDGET)
-    for point in rng.uniform(*problem.bounds, (EARLIER, len(problem.variables))):
+    for point in rng.uniform(*problem.ranges, (EARLIER, len(problem.variables))):
         outputs = problem.outputs(design := dict(zip(problem.variables, point, strict=True)))
         kept = {name: it for name, it in outputs.items() if rng.random() >= MISSING}
         is_whole = len(kept) == len(outputs)

@@ -109,7 +109,7 @@ def nsga2_run(problem: Problem, seed: int, budget: int) -> Record:
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem as PymooProblem
 
-    low, high = problem.bounds
+    low, high = problem.ranges
     shape = {"n_obj": len(problem.objectives), "n_ieq_constr": len(problem.constraints)}
     search = NSGA2(pop_size=50)
     search.setup(PymooProblem(n_var=len(low), xl=low, xu=high, **shape), seed=seed)

@@ -31,7 +31,7 @@ def measure(name: str, dimension: int | None, results: int) -> tuple[list[float]
     import_module("ctd.surrogate.gp.fitting")  # imports are no part of a decision
     problem = get_problem(name, dimension=dimension)
     optimizer = optimizer_for(problem, "ctd-plus", 0, DECISIONS)
-    low, high = problem.bounds
+    low, high = problem.ranges
     designs = np.random.default_rng(0).uniform(low, high, (results - DECISIONS, len(low)))
     if name.startswith("dtlz"):
         distance = designs[::2, len(problem.objectives) - 1 :]

@@ -21,7 +21,7 @@ def run(source: Published, kind: str | None, seed: int) -> Record:
     problem, hours, whole = source.problem(), 0.0, []
     optimizer = optimizer_for(problem, "ctd-plus", seed, BUDGET)
     # The excess of the peak starts at that of an unloaded part: the least over many designs.
-    sample = np.random.default_rng(0).uniform(*problem.bounds, (1000, len(problem.variables)))
+    sample = np.random.default_rng(0).uniform(*problem.ranges, (1000, len(problem.variables)))
     start = problem.violations(sample)[:, 0].min()
     for _ in range(BUDGET):
         trial = optimizer.ask()

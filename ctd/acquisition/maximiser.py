@@ -88,7 +88,7 @@ class Maximiser:
         self, region: Region, limits: Limits, best: Array, rng: np.random.Generator
     ) -> Array:
         space, found = region.space, np.empty((0, len(best)))
-        others = rng.choice(region.anchors, (len(self.margins) - 1) * bool(len(region.anchors)))
+        others = rng.choice(region.anchors, len(self.margins) - 1 if len(region.anchors) else 0)
         for start, margin in zip(
             repair(space, np.array([best, *others])), self.margins, strict=False
         ):

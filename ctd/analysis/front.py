@@ -95,7 +95,9 @@ def why_empty(spec: Spec, trials: Sequence[Trial], *, noisy: bool) -> str:
     no_results = penalised(spec, ended)
     ended = [trial for trial in ended if trial.id not in no_results]
     if any(counts(spec, trial) for trial in ended):
-        causes = ["the noise"] * noisy + ["its tolerances"] * bool(spec.robustness)
+        causes = ["the noise"] if noisy else []
+        if spec.robustness:
+            causes.append("its tolerances")
         return (
             "Some results meet every constraint as measured, but by the model no design does, "
             f"with room for {' and '.join(causes) or 'round-off'}. A limit may be too narrow."

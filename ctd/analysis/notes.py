@@ -30,8 +30,9 @@ def notes(
     found += () if data.noisy else _contradictions(spec, trials)
     if budget.initial_size < budget.wanted:
         d = spec.space.dimension
+        variables = "1 variable" if d == 1 else f"{d} variables"
         found.append(
-            f"The budget is small for {d} variable{'s' * (d != 1)}, so the initial design has "
+            f"The budget is small for {variables}, so the initial design has "
             f"{budget.initial_size} points instead of {budget.wanted}, to leave room to search."
         )
     if data.penalised:
@@ -92,7 +93,7 @@ def _of_the_statement(spec: Spec, results: Sequence[Mapping[str, Any]]) -> Itera
     for name in spec.robustness.near_zero if spec.robustness else ():
         yield (f"The tolerance of {name} reaches toward zero from its lower bound. Below half of "
                "that bound, robust values continue each output in a straight line.")  # fmt: skip
-    for name in spec.partial:
+    for name in spec.ruling_out:
         yield (f"The derived value {name!r} ({texts[name]}) has no value for some designs, "
                "so the search leaves those out.")  # fmt: skip
     for name in (name for name in texts if name not in spec.errors.values()):

@@ -122,7 +122,7 @@ class Predictor:
         """The outputs that the nearest result has no final value of, if it was stopped."""
         results = self._observations
         at = int(((results.x - point) ** 2).sum(1).argmin())
-        if at >= results.partial or self._sample.partial.ids[at] not in self._stopped:
+        if at >= results.partial_count or self._sample.partial.ids[at] not in self._stopped:
             return []
         is_bound = False if results.sides is None else results.sides[at] != 0
         lacking = zip(self._modelled, np.isnan(results.y[at]) | is_bound, strict=False)
@@ -140,7 +140,10 @@ class Predictor:
         """The outputs whose whole results the model does not foresee when they are left out."""
         if len(self._rows) < LEAST_RESULTS:
             return []
-        y, mean = self._observations.y[self._observations.partial :], self._model.left_out()[0]
+        y, mean = (
+            self._observations.y[self._observations.partial_count :],
+            self._model.left_out()[0],
+        )
         unit = np.maximum(np.abs(y).max(0, initial=0), 1e-300)
         poor = (((y - mean) / unit) ** 2).mean(0) > (1 - _TRUSTED) * (y / unit).var(0) + 1e-20
         return [name for name, is_poor in zip(self._modelled, poor, strict=False) if is_poor]
@@ -337,5 +340,5 @@ def _observations(
         log_ratios=spec.space.log_ratios,
         names=tuple(names),
         sides=cells((it.part.sides if it.part else {} for it in entries), 0.0),
-        partial=len(data.partial.x),
+        partial_count=len(data.partial.x),
     )

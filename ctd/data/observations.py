@@ -28,7 +28,7 @@ class Observations:
     log_ratios: Array | None = None  # (d,): `Space.log_ratios`
     names: tuple[str, ...] = ()  # (k,): under which each column's fit is stored
     sides: Array | None = None  # (n, k): 1 where the truth is at least y, -1 at most y, else 0
-    partial: int = 0  # how many of the first rows are partial results
+    partial_count: int = 0  # how many of the first rows are partial results
     curves: tuple[Mapping[int, Curve], ...] = ()  # (k,): by row, the curve behind a misfit
 
     @property
@@ -50,7 +50,7 @@ class Observations:
             y=self.y[chosen],
             errors=None if self.errors is None else self.errors[chosen],
             sides=None if self.sides is None else self.sides[chosen],
-            partial=int((np.arange(len(self.x))[chosen] < self.partial).sum()),
+            partial_count=int((np.arange(len(self.x))[chosen] < self.partial_count).sum()),
             curves=(),
         )
 

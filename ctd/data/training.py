@@ -107,7 +107,7 @@ class TrainingData:
             factors=np.array([column.factor for column in columns]),
             offsets=np.array([column.offset for column in columns]),
             total=len(x) + self.omitted, log_ratios=self.space.log_ratios,
-            names=self.structure.names, partial=len(partial.x), curves=tuple(curves),
+            names=self.structure.names, partial_count=len(partial.x), curves=tuple(curves),
             sides=np.vstack([partial.sides, np.zeros(self.measured.shape)]),
         )  # fmt: skip
 

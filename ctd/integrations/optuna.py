@@ -254,7 +254,7 @@ def _within_limit(space: SearchSpace) -> dict[str, BaseDistribution]:
         warnings.warn(
             f"CTDSampler models at most {sizes.MAX_COLUMNS} parameters, counting each choice as "
             f"one, so it draws {len(excess)} at random: {', '.join(excess[:5])}"
-            f"{', ...' * (len(excess) > 5)}",
+            f"{', ...' if len(excess) > 5 else ''}",
             stacklevel=2,
         )
     return {name: each for name, each in space.items() if name not in excess}

@@ -87,7 +87,7 @@ class Spec:
         rules = tuple(part for part in parts if not scope.outputs_behind(part.names))
         space = with_equalities(replace(space, rules=rules))
         domains = domain_rules(space, scope)
-        self.partial = tuple(domains)  # derived names that rule out the designs where they fail
+        self.ruling_out = tuple(domains)  # derived names that have no value for some designs
         self.space = replace(space, rules=space.rules + sum(map(tuple, domains.values()), ()))
         self.limits = tuple(part for part in parts if part not in rules)
         self.limits += tuple(filter(self._is_at_risk, space.rules))

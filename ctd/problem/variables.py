@@ -197,12 +197,13 @@ class Choice:
 
     def coerce(self, value: Any) -> Value:
         text = str(value).strip()
+        number = _read_number(value)
         readings = (
             [c for c in self.choices if c == value],
             [c for c in self.choices if str(c).strip() == text],
             [c for c in self.choices if str(c).strip().lower() == text.lower()],
             # A spreadsheet saves the text 01 as 1.
-            [c for c in self.choices if _read_number(c) == _read_number(value) is not None],
+            [c for c in self.choices if number is not None and _read_number(c) == number],
         )
         for matches in readings:
             if len(matches) == 1:

@@ -86,7 +86,7 @@ class Priors:
         # Some noise at the start keeps the first steps away from a singular matrix.
         return np.r_[np.full(d, self.usual_lengthscale(d)), np.maximum(self.variances[0], -8)]
 
-    def bounds(self, d: int) -> Array:
+    def ranges(self, d: int) -> Array:
         """(hyperparameters, 2)."""
         scale = _AMPLITUDES if self.scale else (0.0, 0.0)
         lengthscales = [(math.log(self.shortest), _LARGEST)] * d

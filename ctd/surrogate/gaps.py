@@ -59,9 +59,9 @@ def fit_outputs(
         posterior, found = surrogate.fit(own, start, rng)
         fits |= {name: found.of_output(j) for j, name in enumerate(own.names)} if found else {}
         shares.append(Share(posterior, columns, rows))
-    if len(shares) == 1 and not observations.partial:
+    if len(shares) == 1 and not observations.partial_count:
         return shares[0].posterior, fits
-    whole = len(observations.x) - observations.partial
+    whole = len(observations.x) - observations.partial_count
     return joined_posterior(shares, observations.x, whole), fits
 
 

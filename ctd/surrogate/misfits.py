@@ -65,7 +65,7 @@ def with_curves(
         if not _predicts_worse(misfit, rows, scalars.left_out()[0][:, j], own):
             order[j] = len(order) + len(parts) - 1
             parts.append(cast(Posterior, misfit))  # `WithCurves` asks it for no more than it has
-    whole = len(observations.x) - observations.partial
+    whole = len(observations.x) - observations.partial_count
     return (WithCurves(tuple(parts), order, whole) if parts[1:] else scalars), fits
 
 
@@ -87,7 +87,7 @@ def _predicts_worse(misfit: Misfit, rows: Index, by_scalar: Array, own: Observat
     """
     by_curve = misfit.predict(own.x)[0][:, 0, 0]
     by_curve[rows] = misfit.left_out()[0][:, 0]
-    y, by_curve = own.y[own.partial :, 0], by_curve[own.partial :]
+    y, by_curve = own.y[own.partial_count :, 0], by_curve[own.partial_count :]
     judged = np.argsort(y, kind="stable")[: len(y) // 2]
     if len(judged) < _LEAST_JUDGED:
         return False

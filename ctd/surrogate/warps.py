@@ -28,14 +28,14 @@ class LongTail:
     # Of a mirrored log λ. For an objective it magnifies hopes, so it is kept weaker.
     strongest_mirrored: float = 6.0
 
-    def bounds(self, mirrored: bool) -> tuple[float, float]:
+    def strength_range(self, mirrored: bool) -> tuple[float, float]:
         """The least and the greatest log λ."""
         return -6.0, self.strongest_mirrored if mirrored else 14.0
 
     def starts(self, u: Array) -> list[list[tuple[float, bool]]]:
         """For each kind of form, the log λ that a fit to u (n,) may start from, and its side."""
         mirrored = bool(u.mean() < np.median(u))
-        strengths = (it for it in (2.0, 5.0, 9.0) if it <= self.bounds(mirrored)[1])
+        strengths = (it for it in (2.0, 5.0, 9.0) if it <= self.strength_range(mirrored)[1])
         return [[(STRAIGHT, False)], [(strength, mirrored) for strength in strengths]]
 
     def carried(self, strength: float, mirrored: bool, was: Array, now: Array) -> float:
@@ -45,7 +45,7 @@ class LongTail:
         room = (was[1] - was[0]) * np.exp(-strength)
         moved = was[1] - now[1] if mirrored else now[0] - was[0]
         strength = np.log(max(now[1] - now[0], 1e-300) / max(room + moved, room / 10))
-        return float(np.clip(strength, *self.bounds(mirrored)))
+        return float(np.clip(strength, *self.strength_range(mirrored)))
 
     def unit(self, y: Array) -> Array:
         return extent(y)
@@ -64,7 +64,7 @@ class BothTails:
 
     price: float = 0.0
 
-    def bounds(self, mirrored: bool) -> tuple[float, float]:
+    def strength_range(self, mirrored: bool) -> tuple[float, float]:
         return -6.0, 1.0
 
     def starts(self, u: Array) -> list[list[tuple[float, bool]]]:

@@ -43,7 +43,8 @@ def search(
         trial = optimizer.ask()
         optimizer.tell(trial, simulator(trial.point))
         assert trial.fallback is None
-        searched += [trial] * (trial.stage != "initial")
+        if trial.stage != "initial":
+            searched.append(trial)
     return searched
 
 

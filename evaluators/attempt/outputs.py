@@ -92,7 +92,8 @@ class OutputFiles:
         """The file, or else a copy of what the programs have added to it, under any header."""
         if (copied := self._copied.get(path)) is None:
             return path
-        folder = self.root / "added" / f"{[*self._copied].index(path)}{'-titled' * titled}"
+        number = list(self._copied).index(path)
+        folder = self.root / "added" / (f"{number}-titled" if titled else str(number))
         target = folder / os.path.normpath(path).lstrip("/")  # messages quote its path's end
         with self._dividing:
             stamp = _stamp(path)

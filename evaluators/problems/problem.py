@@ -20,9 +20,9 @@ Formula = Callable[[Array], Array]
 RANGE_SAMPLE = 4096
 
 
-def box(*bounds: Sequence[float]) -> dict[str, dict[str, Any]]:
+def box(*ranges: Sequence[float]) -> dict[str, dict[str, Any]]:
     """Continuous variables x1, x2, ... in the study file's form."""
-    return {f"x{i}": {"low": low, "high": high} for i, (low, high) in enumerate(bounds, 1)}
+    return {f"x{i}": {"low": low, "high": high} for i, (low, high) in enumerate(ranges, 1)}
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Problem:
         return self.constraint_formula(X) if self.constraint_formula else np.empty((len(X), 0))
 
     @cached_property
-    def bounds(self) -> Array:
+    def ranges(self) -> Array:
         """The lowest and the highest value of each variable: (2, d)."""
         ends = [v.get("choices") or (v["low"], v["high"]) for v in self.variables.values()]
         return np.array([[min(e) for e in ends], [max(e) for e in ends]], dtype=float)
@@ -65,19 +65,19 @@ class Problem:
     @property
     def objectives(self) -> dict[str, str]:
         """The objectives, in the study file's form."""
-        count = self.evaluate(self.bounds.mean(axis=0)).shape[1]
+        count = self.evaluate(self.ranges.mean(axis=0)).shape[1]
         return {f"f{i + 1}": "minimize" for i in range(count)}
 
     @property
     def constraints(self) -> list[str]:
         """The constraints, in the study file's form."""
-        count = self.violations(self.bounds.mean(axis=0)).shape[1]
+        count = self.violations(self.ranges.mean(axis=0)).shape[1]
         return [f"g{i + 1} <= 0" for i in range(count)]
 
     @cached_property
     def noise_sd(self) -> Array:
         """The noise's standard deviations, from each objective's range over the designs: (m,)."""
-        low, high = self.bounds
+        low, high = self.ranges
         X = np.random.default_rng(0).uniform(low, high, (RANGE_SAMPLE, len(low)))
         return self.noise * np.ptp(self.evaluate(X), axis=0)
 

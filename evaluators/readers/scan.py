@@ -152,7 +152,8 @@ class Scan:
         self._pass(heading.end())
         start = ahead.text.rfind("\n", 0, max(heading.end() - 1, 0)) + 1
         lead = ahead.text[start : heading.end()]
-        self._heading_line = ahead.line - lead.endswith("\n") * bool(heading[0])
+        took_line_end = heading[0] and lead.endswith("\n")
+        self._heading_line = ahead.line - 1 if took_line_end else ahead.line
         if is_read:
             if which == "last":
                 self._collector, self._failure = self._new_collector(), None

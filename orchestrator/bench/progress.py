@@ -73,5 +73,6 @@ class Progress:
             self._shown = elapsed
 
     def _say(self, line: str, *, stays: bool) -> None:
-        start, end = ("\r\x1b[K", "\n" * stays) if self._redrawn else ("", "\n")
+        start = "\r\x1b[K" if self._redrawn else ""
+        end = "\n" if stays or not self._redrawn else ""
         print(start + line, end=end, file=sys.stderr, flush=True)

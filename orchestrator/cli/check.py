@@ -69,7 +69,7 @@ def check(
             elif out:
                 checks.save_files(outcome, out)
             works = not outcome.error
-            if outcome.outputs and outcome.partial is None and loaded.user_code.own:
+            if outcome.outputs and not outcome.is_stopped and loaded.user_code.own:
                 works, account = checks.try_decisions(loaded, outcome.outputs)
                 typer.echo(printable(account))
         except StudyError as error:

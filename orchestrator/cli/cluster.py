@@ -150,7 +150,7 @@ def _fetch(there: RemoteRun, to: Path | None) -> None:
 
     local = (to or Path("runs", PurePosixPath(there.folder).name)).expanduser()
     going = results.fetch(there, local)
-    _say(f"Copied {there} to {local}." + " The run is still going there." * going)
+    _say(f"Copied {there} to {local}." + (" The run is still going there." if going else ""))
 
 
 @contextlib.contextmanager

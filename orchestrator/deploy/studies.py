@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from orchestrator.deploy.ssh import Remote
 from orchestrator.errors import Refused
 from orchestrator.journal import file as journal
+from orchestrator.wording import count
 
 if TYPE_CHECKING:
     from orchestrator.study import Study
@@ -34,9 +35,9 @@ def send(study: "Study", remote: Remote, say: Callable[[str], None]) -> str:
     if os.environ.get("MLFLOW_TRACKING_URI") and not study.tracking.uri:
         say("MLFLOW_TRACKING_URI stays here. To track on that server, set the study's `tracking`.")
     with tempfile.TemporaryDirectory(prefix="ctd-send-") as scratch:
-        count = _lay_out(study, Path(scratch))
+        files = _lay_out(study, Path(scratch))
         remote.upload(Path(scratch), f"{STUDIES}/{name}")
-    say(f"Sent {count} file{'s' * (count != 1)} to {remote.destination}, as the study {name}.")
+    say(f"Sent {count(files, 'file')} to {remote.destination}, as the study {name}.")
     return name
 
 

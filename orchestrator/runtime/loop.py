@@ -282,7 +282,7 @@ class Loop:
             orphaned=orphaned or None,
         )
         if outcome.outputs is not None:
-            if outcome.partial is None:
+            if not outcome.is_stopped:
                 self._remarks.on_success(end.id, outcome)
             if self._results.take(outcome, end):
                 self._tell_latest()

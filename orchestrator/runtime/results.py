@@ -61,11 +61,11 @@ class Results:
     def take(self, outcome: Outcome, end: events.Setback) -> bool:
         """Journal an outcome that has outputs. False if they were only set aside."""
         outputs, end = outcome.outputs or {}, replace(end, warnings=outcome.warnings or None)
-        if outcome.partial is None:
+        if not outcome.is_stopped:
             return self._judge(outputs, end)
         unusable = self._spec.missing(outputs)
         outputs = {name: it for name, it in plain(outputs).items() if name not in unusable}
-        bounds = {name: it for name, it in outcome.partial.items() if name in outputs}
+        bounds = {name: it for name, it in outcome.bounds.items() if name in outputs}
         design = self._design(end.id)
         assert design
         told = with_result(design.trial, self._spec, outputs, True, bounds)
@@ -82,7 +82,7 @@ class Results:
         number = design.trial.id
         for attempt, outcome in stored_outcomes(self.spool, design):
             is_whole = isinstance(self._told(design, outcome.outputs), Trial)
-            is_usable = is_whole or outcome.partial is not None
+            is_usable = is_whole or outcome.is_stopped
             is_awaited = attempt is design.attempts[-1] and number in self._ledger.unfinished
             if is_usable or is_awaited:
                 return self.take(outcome, self._end_of(number, attempt, outcome))

@@ -96,7 +96,7 @@ def evaluate(
             outcome = evaluator.evaluate(
                 point, source=study.folder, seed=order.seed, cancel=threading.Event()
             )
-    if outcome.outputs is None or outcome.partial is not None:
+    if outcome.outputs is None or outcome.is_stopped:
         return outcome
     try:
         outputs = split_curves(study.spec, outcome.outputs)[0]
@@ -183,7 +183,8 @@ def describe_study(study: Study) -> str:
 def describe_design(study: Study, point: Point) -> str:
     """The design that is about to be tried."""
     remark = "" if study.spec.admits(point) else ", which is outside the bounds or rules"
-    remark = " as a batch job" * bool(study.scheduler) + remark
+    if study.scheduler:
+        remark = f" as a batch job{remark}"
     return f"\nTrying one design{remark}:\n{_table(point)}"
 
 
@@ -203,7 +204,7 @@ def describe_outcome(study: Study, point: Point, outcome: Outcome) -> str:
             advice = "Look at the study's `scheduler` and `resources`."
         account = [*_transcript(outcome), *_sources(outcome)]
         return "\n".join([*account, f"\nIt failed: {headline}", advice])
-    if outcome.partial is not None:
+    if outcome.is_stopped:
         return (
             f"\nIt was stopped after {duration(outcome.seconds)}, with:\n"
             f"{_table(outcome.outputs)}\n"

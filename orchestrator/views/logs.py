@@ -121,6 +121,7 @@ class LogPrinter:
             print(
                 f"==> attempt {attempt}: {printable(stretch.name)} <==", file=sys.stderr, flush=True
             )
-        gap = [f"[... {stretch.start - done} bytes left out ...]"] * (stretch.start > done)
-        print_lines([*gap, printable_lines(decode(new))])
+        if stretch.start > done:
+            print_lines([f"[... {stretch.start - done} bytes left out ...]"])
+        print_lines([printable_lines(decode(new))])
         self._printed[key] = max(done, stretch.start) + len(new)

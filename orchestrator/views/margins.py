@@ -107,8 +107,8 @@ def at_bounds(spec: Spec, point: Mapping[str, Any]) -> dict[str, str]:
     values = active(spec, point)
     return {
         name: side
-        for name, bounds in ranges(spec).items()
-        for side, bound in (("low", bounds.low), ("high", bounds.high))
+        for name, scale in ranges(spec).items()
+        for side, bound in (("low", scale.low), ("high", scale.high))
         if values.get(name) == bound
     }
 

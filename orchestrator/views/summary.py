@@ -50,7 +50,7 @@ def _outcome(board: Scoreboard, folder: str | os.PathLike[str]) -> list[str]:
     if status.reference_point and status.hypervolume is not None:
         pairs = zip(board.spec.objectives, status.reference_point.values(), strict=True)
         reference = ", ".join(
-            f"{printable(it.name)} = {show(value)}" + " from its target" * (it.target is not None)
+            f"{printable(it.name)} = {show(value)}{'' if it.target is None else ' from its target'}"
             for it, value in pairs
         )
         lines.append(f"Hypervolume {show(status.hypervolume)}, measured from {reference}.")

@@ -7,10 +7,12 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from searching import bowls, drive, search
+from searching import BOTH, SQUARE, bowls, drive, search
 
-from ctd import Optimizer, compat
+from ctd import Optimizer, Spec, compat
 from ctd.methods import OneStage
+from ctd.surrogate.forms import DETERMINISTIC
+from ctd.surrogate.warps import BothTails, LongTail
 
 RELEASED = Path(__file__).with_name("released")
 # The names that each module of release 0.1.0 or 0.2.0 defined, and that 0.2.0 offered there.
@@ -43,6 +45,7 @@ def test_a_moved_module_warns_and_has_every_name_that_it_had(path, monkeypatch):
 def test_an_old_attribute_leads_somewhere(old):
     def stage(context, rng):
         holders = context, context.data, context.modelling, context.posterior
+        holders += Spec(SQUARE, BOTH), DETERMINISTIC, LongTail(), BothTails()
         owner, attribute = old.partition(":")[2].split(".")
         (holder,) = (each for each in holders if type(each).__name__ == owner)
         with pytest.warns(DeprecationWarning, match=f"{owner}.{attribute} is deprecated"):

@@ -11,7 +11,7 @@ from evaluators.table import _loss, fit_table
 
 def truss_rows(count, seed, noise=0.0):
     problem = get_problem("truss", noise=noise)
-    X = np.random.default_rng(seed).uniform(*problem.bounds, (count, 4))
+    X = np.random.default_rng(seed).uniform(*problem.ranges, (count, 4))
     points = [dict(zip(problem.variables, x, strict=True)) for x in X]
     return [(point, problem.outputs(point, at)) for at, point in enumerate(points)]
 

@@ -1,4 +1,33 @@
-"""The marginal likelihood of one process and its gradient, from one Cholesky factor."""
+"""The marginal likelihood of one process and its gradient, from one Cholesky factor.
+
+`ctd.surrogate.forms` defines the terms. With ∘ for the elementwise product, and ⟨X, Y⟩ = Σ X∘Y:
+
+    K = M∘E + additive A + pairs A∘A + bowl B + ripple Q + diag(noise + known)
+    E = scale + varying A          Q = exp(-R / (2 width²))
+    L = (rᵀK⁻¹r + log det K + n log 2π) / 2,   where r = y - level
+
+The level is the constant that minimises L, so its own change adds nothing to any derivative. From
+d(K⁻¹) = -K⁻¹ dK K⁻¹ and d log det K = ⟨K⁻¹, dK⟩, with a = K⁻¹r (`weights`):
+
+    dL = ⟨G, dK⟩ / 2 + aᵀ dy,   where G = K⁻¹ - a aᵀ (`by_k`)                                (1)
+
+The parameters are logarithms. A term s T of K therefore gives s ⟨G, T⟩ / 2, which covers the noise
+and the six amplitudes. For the width, dQ = Q∘R / width². Each of `known` gives G_ii / 2.
+
+M depends on the squared distances |u_i - u_j|², where u = x / lengthscale (`scaled`). With M' for
+its derivative by those (`slope`) and H = G∘E∘M', which is symmetric, (1) becomes
+
+    -∂L/∂u_i = 2 Σ_j H_ij (u_j - u_i)   (`pulls`)                                            (2)
+
+As du = -u d log lengthscale, a log lengthscale's gradient is its column of Σ_i u_i∘pulls_i.
+
+The power moves every point, so its gradient is ⟨∂L/∂x, motion⟩. ∂L/∂x has four parts:
+
+    M   -pulls / lengthscale, by (2)
+    A   A = W Wᵀ for the `waves` W, so ∂L/∂W = (G∘(varying M + additive + 2 pairs A)) W
+    B   B = F Fᵀ for the `bowls` F, so ∂L/∂F = bowl G F
+    Q   ripple / (d width²) Σ_j (G∘Q)_ij (x_j - x_i), in the same way as (2)
+"""
 
 import math
 from dataclasses import dataclass
@@ -41,21 +70,19 @@ class Likelihood:
 
     @cached_property
     def _squared(self) -> Array:
-        """R."""
+        """R, the mean squared difference of the columns: (n, n)."""
         return np.asarray(cdist(self.x, self.x, "sqeuclidean") / self.x.shape[1])
 
     def loss(self, y: Array, known: Array, parameters: Array) -> tuple[float, Array, Array, Array]:
         """-log p(y) at the best constant mean, and its gradients by `parameters`, y and `known`.
 
         y (n,) is standardised, and `known` (n,) is the variance of its known noise. The loss is
-        infinite if K is singular. With a = K⁻¹(y - mean), the gradient by K is (K⁻¹ - a aᵀ) / 2.
-        For the r directions of a curve, y is (n, r), and its variances sum to 1.
+        infinite if K is singular. For the r directions of a curve, y is (n, r), and its variances
+        sum to 1.
         """
         n, d = self.x.shape
-        gradient, inverse = (
-            np.zeros(len(parameters) + (self.motion is not None)),
-            np.exp(-parameters[:d]),
-        )
+        gradient = np.zeros(len(parameters) if self.motion is None else len(parameters) + 1)
+        inverse = np.exp(-parameters[:d])
         scaled = self.x * inverse
         noise, scale, *terms = np.exp(parameters[d:])
         squares = 5 * (scaled * scaled).sum(1)
@@ -110,8 +137,7 @@ class Likelihood:
             gradient[d + 6] = ripple * rough.sum() / 2
             gradient[d + 7] = ripple * np.vdot(rough, self._squared) / (2 * width**2)
         by_k *= slope
-        by_k *= envelope
-        # Σ_ab G_ab (x_a - x_b)², expanded so that no (n, n, d) array is needed.
+        by_k *= envelope  # it is now H
         pulls = 2 * (by_k @ scaled - by_k.sum(1)[:, None] * scaled)
         gradient[:d] = (scaled * pulls).sum(0)
         if self.motion is not None:

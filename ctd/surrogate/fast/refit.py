@@ -75,8 +75,9 @@ class Loss:
 
     def packed(self, form: Form) -> Array:
         """The free numbers of a form: its hyperparameters, its power, and log λ if it bends."""
-        bends = self.warp is not None and form.warp != STRAIGHT and np.ptp(self.u) > 0
-        free = [form.power] * (self.log_ratios is not None) + [form.warp] * int(bends)
+        free = [] if self.log_ratios is None else [form.power]
+        if self.warp is not None and form.warp != STRAIGHT and np.ptp(self.u) > 0:
+            free.append(form.warp)
         return np.append(form.parameters, free)
 
     def __call__(self, packed: Array, mirrored: bool = False) -> tuple[float, Array]:
@@ -107,14 +108,14 @@ class Loss:
 def descend(loss: Loss, form: Form, steps: int) -> Form:
     """The form after at most so many steps of L-BFGS-B."""
     origin, size = loss.packed(form), len(form.parameters)
-    bounds = loss.priors.bounds(loss.x.shape[1])
+    ranges = loss.priors.ranges(loss.x.shape[1])
     if loss.log_ratios is not None:
-        bounds = np.vstack([bounds, (LEAST_POWER, 1.0)])
-    if bends := len(origin) > len(bounds):
+        ranges = np.vstack([ranges, (LEAST_POWER, 1.0)])
+    if bends := len(origin) > len(ranges):
         assert loss.warp
-        bounds = np.vstack([bounds, loss.warp.bounds(form.mirrored)])
+        ranges = np.vstack([ranges, loss.warp.strength_range(form.mirrored)])
     found = minimize(
-        loss, origin, (form.mirrored,), jac=True, method="L-BFGS-B", bounds=Bounds(*bounds.T),
+        loss, origin, (form.mirrored,), jac=True, method="L-BFGS-B", bounds=Bounds(*ranges.T),
         options={"maxiter": steps, "maxfun": 2 * steps, **TOLERANCES},
     ).x  # fmt: skip
     power = form.power if loss.log_ratios is None else float(found[size])

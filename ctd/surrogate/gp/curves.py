@@ -42,7 +42,7 @@ def curve_posterior(loss: Loss, form: Form) -> MeanLogPosterior:
 def fit_curve(loss: Loss, start: Form, steps: int) -> Form:
     """The form after at most so many steps from `start`."""
     objective = curve_posterior(loss, start)
-    bounds = named_bounds(objective, hyperparameter_limits(objective.model, loss))
+    ranges = named_bounds(objective, hyperparameter_limits(objective.model, loss))
     with fitting():
-        fit_gpytorch_mll_scipy(objective, bounds=bounds, options={"maxiter": steps, **TOLERANCES})
+        fit_gpytorch_mll_scipy(objective, bounds=ranges, options={"maxiter": steps, **TOLERANCES})
     return start._replace(parameters=objective.model.vector().detach().numpy())

@@ -64,7 +64,7 @@ def log_posterior(losses: Sequence[Loss], forms: Sequence[Form]) -> LogPosterior
     transform = None
     if first.warp and (strengths != STRAIGHT).any():
         # A batch shares its bounds, so the warp itself holds a mirrored form to its narrower one.
-        strongest = [first.warp.bounds(form.mirrored)[1] for form in forms]
+        strongest = [first.warp.strength_range(form.mirrored)[1] for form in forms]
         transform = warp_transform(first.warp, torch.tensor(strengths), torch.tensor(strongest))
     else:
         u, _, unit = standardise(u)
@@ -93,7 +93,7 @@ def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> li
     transform = None
     if first.warp and any(form.warp != STRAIGHT for form in starts):
         transform = model.outcome_transform.warp
-        limits[id(transform.raw_strength)] = first.warp.bounds(mirrored=False)
+        limits[id(transform.raw_strength)] = first.warp.strength_range(mirrored=False)
     if (axes := getattr(model.covar_module, "axes", None)) is not None:
         limits[id(axes.raw_power)] = (LEAST_POWER, 1.0)
     # BoTorch has an L-BFGS-B of its own for batches, which takes `ftol` only in place of `factr`.
@@ -109,7 +109,7 @@ def _fit_batch(losses: Sequence[Loss], starts: Sequence[Form], steps: int) -> li
 def hyperparameter_limits(model: DefaultModel, loss: Loss) -> Limits:
     """The limits of the kernel's and the noise's parameters."""
     d = loss.x.shape[1]
-    ranges = loss.priors.bounds(d)[d - 1 :].tolist()
+    ranges = loss.priors.ranges(d)[d - 1 :].tolist()
     return {id(raw): ends for raw, ends in zip(model.hyperparameters, ranges, strict=False)}
 
 

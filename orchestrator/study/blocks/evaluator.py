@@ -53,7 +53,8 @@ def problem_names() -> Iterable[str]:
 
 def _wildcard(pattern: str) -> str:
     parts = Path(pattern).parts
-    if not parts or parts[0] == "/" or any(p == ".." or "**" in p != "**" for p in parts):
+    is_malformed = any("**" in part and part != "**" for part in parts)
+    if not parts or parts[0] == "/" or ".." in parts or is_malformed:
         raise ValueError(
             f"expected a name inside the evaluation's folder, such as out/*.vtk: {pattern!r}"
         )

@@ -11,7 +11,7 @@ from evaluators.problems import PAPER_PROBLEMS, PROBLEMS, ProblemEvaluator, get_
 
 
 def designs(problem, n=200):
-    low, high = problem.bounds
+    low, high = problem.ranges
     return np.vstack([low, high, np.random.default_rng(0).uniform(low, high, (n, len(low)))])
 
 
@@ -37,7 +37,7 @@ def test_constrained_problems_equal_pymoo(name, theirs, options):
     problem, other = get_problem(name), pymoo.problems.get_problem(theirs, **options)
     X = designs(problem)
     F, G = other.evaluate(X)
-    np.testing.assert_array_equal(problem.bounds, [other.xl, other.xu])
+    np.testing.assert_array_equal(problem.ranges, [other.xl, other.xu])
     np.testing.assert_allclose(problem.evaluate(X), F, rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(problem.violations(X), G, rtol=1e-9, atol=1e-12)
 
@@ -55,7 +55,7 @@ def test_problems_equal_botorch(name):
     }[name]()
     problem = get_problem(name)
     X = designs(problem)
-    np.testing.assert_allclose(problem.bounds, theirs.bounds)
+    np.testing.assert_allclose(problem.ranges, theirs.bounds)
     F = theirs.evaluate_true(torch.tensor(X))
     np.testing.assert_allclose(problem.evaluate(X), F, rtol=1e-9, atol=1e-12)
     if problem.constraints:
@@ -121,10 +121,10 @@ def test_noise_follows_the_seed_and_is_a_share_of_the_range():
 def test_every_problem_evaluates_after_pickling(name):
     problem = get_problem(name)
     evaluator = pickle.loads(pickle.dumps(ProblemEvaluator(problem)))
-    point = dict(zip(problem.variables, problem.bounds[1], strict=True))
+    point = dict(zip(problem.variables, problem.ranges[1], strict=True))
     outcome = evaluator.evaluate(point, source=Path(), seed=0, cancel=threading.Event())
     assert [outcome.outputs[f] for f in problem.objectives] == list(
-        problem.evaluate(problem.bounds[1])[0]
+        problem.evaluate(problem.ranges[1])[0]
     )
     assert len(outcome.outputs) == len(problem.objectives) + len(problem.constraints)
 
