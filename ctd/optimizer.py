@@ -1,6 +1,7 @@
 """Ask for a design, tell its result."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ from ctd.analysis import front as answers
 from ctd.data.budget import Budget
 from ctd.data.plain import as_json
 from ctd.data.state import SearchState
-from ctd.data.store import TrialStore, with_result
+from ctd.data.store import TrialStore, contradiction, with_result
 from ctd.data.training import TrainingData
 from ctd.data.trial import Trial
 from ctd.decision import Decider
@@ -190,6 +191,7 @@ class Optimizer(Findings):
         *,
         partial: bool = False,
         bounds: Mapping[str, str] | None = None,
+        point: Mapping[str, Any] | None = None,
     ) -> Trial:
         """Record a result.
 
@@ -202,16 +204,27 @@ class Optimizer(Findings):
                 early. The trial then teaches the models what it has, and is never on the front.
             bounds: For a partial result, the outputs that are only a `lower` or an `upper` bound
                 on their final value, or merely their value `so far`.
+            point: The design as it was really run, or those of its values that were not as asked.
+                Outside the bounds or rules it is off the front; between two steps it is not.
+                Without this, an output that has a variable's name and another value is warned of.
 
         Returns:
             The finished trial, with its derived values among its outputs.
 
         Raises:
             ValueError: If the trial is not pending, a needed output is missing or no finite
-                number, or a curve has another length. Nothing is then recorded.
+                number, a curve has another length, or `point` is no design of this problem. Nothing
+                is then recorded.
         """
-        pending = self._store.pending(trial)
-        return self._record(self._with_result(pending, outputs, partial, bounds))
+        asked = ran = self._store.pending(trial)
+        if point is not None:
+            design = self.spec.completed({**asked.point, **point})
+            ran = asked if design == asked.point else replace(asked, point=design, as_run=True)
+        told = self._with_result(ran, outputs, partial, bounds)
+        if doubt := contradiction(self.spec, told, outputs):
+            advice = "The design stays as it is; to record it as it was run, pass `point`."
+            warnings.warn(f"In trial {told.id}, {doubt}. {advice}", stacklevel=2)
+        return self._record(told if ran is asked else self._moved(told))
 
     def fail(self, trial: Trial | int, *, blame_design: bool = True) -> Trial:
         """Record that a design gave no result.
@@ -395,6 +408,10 @@ class Optimizer(Findings):
 
     def _placed(self, trial: Trial) -> Trial:
         """An added trial, in its design and its case if the problem has such."""
+        return trial
+
+    def _moved(self, trial: Trial) -> Trial:
+        """A trial whose point has changed, in the design and the case that it now is of."""
         return trial
 
     def _record(self, trial: Trial) -> Trial:

@@ -23,7 +23,7 @@ _ENDS = {"failed": "failed", "stopped": "been stopped early", "partial": "gaps i
 def counts(spec: Spec, trial: Trial, no_results: Container[int] = ()) -> bool:
     """Whether a trial is feasible by the values that it carries, and not among `no_results`."""
     is_result = trial.status == "ok" and trial.id not in no_results
-    return is_result and spec.counts(trial.point, trial.outputs or {})
+    return is_result and spec.counts(trial.point, trial.outputs or {}, trial.as_run)
 
 
 def counted(spec: Spec, trials: Sequence[Trial]) -> list[Trial]:

@@ -144,7 +144,7 @@ def include(problem: CaseProblem, designs: dict[int, Design], trial: Trial) -> D
     if trial.status == "forgotten":
         return None
     design = designs.setdefault(trial.design or trial.id, Design(problem, trial))
-    design.first = min(design.first, trial, key=lambda it: it.id)
+    design.first = min(design.first, trial, key=_number)
     design.is_asked_for |= trial.stage in ("baseline", "manual")
     if (case := trial.case) is None or not problem.counts(trial):
         return None
@@ -166,3 +166,28 @@ def queued(
     case = alike.missing[0] if alike and case not in alike.missing else case
     inputs = design | problem.cases[case]
     return Trial(number, inputs, "manual", design=alike.id if alike else number, case=case)
+
+
+def regrouped(problem: CaseProblem, trials: Iterable[Trial], moved: Iterable[Trial]) -> list[Trial]:
+    """The simulations that have `moved` and their siblings, each in the design that it now is of.
+
+    Those that still have one point stay together. They join a design with that point if it lacks
+    their case, and else the first of them starts one.
+    """
+    news = {trial.id: trial for trial in moved}
+    touched = {trial.design for trial in news.values()}
+    everyone = {it.id: it for it in trials if it.status != "forgotten"} | news
+    designs = gathered(problem, (it for it in everyone.values() if it.design not in touched))
+    homes: dict[tuple[Any, ...], int] = {}
+    placed = []
+    for trial in sorted((it for it in everyone.values() if it.design in touched), key=_number):
+        point = problem.design_of(trial.point)
+        alike = (n for n, it in designs.items() if it.point == point and trial.case in it.missing)
+        home = homes.setdefault((trial.design, *point.values()), next(alike, trial.id))
+        placed.append(replace(trial, design=home))
+        include(problem, designs, placed[-1])
+    return placed
+
+
+def _number(trial: Trial) -> int:
+    return trial.id

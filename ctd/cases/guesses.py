@@ -36,6 +36,7 @@ class Guesses:
     def __init__(self, problem: CaseProblem, designs: Sequence[Design], x: Array) -> None:
         self._problem, self._spec, self.x = problem, problem.design, x
         self._points = [design.point for design in designs]
+        self._as_run = [design.first.as_run for design in designs]
         squares = (x * x).sum(1)
         nearness = np.maximum(squares[:, None] + squares - 2 * x @ x.T, _NEAREST**2) ** -2
         self.known, self.means, self.errors = {}, {}, {}
@@ -110,7 +111,7 @@ class Guesses:
 
     @cached_property
     def _allowed(self) -> Mask:
-        return np.array([self._spec.allows(point) for point in self._points], bool)
+        return np.array([*map(self._spec.allows, self._points, self._as_run)], bool)
 
     @cached_property
     def _variables(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from ctd.analysis.calibration import Calibration
 from ctd.analysis.predictions import Estimate
 from ctd.analysis.progress import Progress
-from ctd.cases.designs import Design, badness, gathered, queued
+from ctd.cases.designs import Design, badness, gathered, queued, regrouped
 from ctd.cases.schedule import Notes, Schedule
 from ctd.cases.statement import CaseProblem
 from ctd.data.store import TrialStore
@@ -74,7 +74,8 @@ class CaseOptimizer(Optimizer):
         number = self._store.next_id
         if due := schedule.next(notes, all_cases=self._all_cases):
             design, case = due
-            trial = Trial(number, design.point, design.first.stage, design=design.id)
+            first = design.first
+            trial = Trial(number, design.point, first.stage, design=design.id, as_run=first.as_run)
             if trial.stage == "imported":  # it uses the budget, as the imported rows did not
                 trial = replace(trial, stage="search")
         else:
@@ -261,6 +262,12 @@ class CaseOptimizer(Optimizer):
         point = self.problem.design_of(trial.point)
         alike = (it for it in self._designs if it.point == point and case not in it.simulations)
         return replace(trial, case=case, design=next((it.id for it in alike), trial.id))
+
+    def _moved(self, trial: Trial) -> Trial:
+        trial = replace(trial, case=self.problem.case_of(trial.point) or trial.case)
+        for other in regrouped(self.problem, self._store.trials, [trial]):
+            self._store.put(other)
+        return self._store.get(trial)
 
     def _forget_conclusions(self) -> None:
         for name in ("_designs", "_schedule", "_shown", "_by_case"):

@@ -79,7 +79,7 @@ class Schedule:
             notes.cases, notes.before_edit = self._cases, max([0, *(it.id for it in self._all)])
         unfinished = [it for it in self._all if it.missing and not it.has_ended_early]
         for design in unfinished:
-            is_wanted = all_cases and self._spec.allows(design.point)
+            is_wanted = all_cases and self._spec.allows(design.point, design.first.as_run)
             if design.is_asked_for or is_wanted:
                 return design, design.missing[0]
         if unfinished and all(it.missing or it.has_ended_early for it in self._all):

@@ -1,6 +1,7 @@
 """The trials of a search, each translated once into the optimiser's terms."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,7 @@ from ctd.data.curve import Curve
 from ctd.data.partial import Part
 from ctd.data.plain import plain
 from ctd.data.trial import Trial
+from ctd.problem.checks import finite
 from ctd.problem.spec import Spec, is_no_number
 
 
@@ -35,7 +37,7 @@ class EncodedTrial:
         if trial.outputs is not None:
             trial = replace(trial, outputs=spec.extended(trial.point, trial.outputs))
         x, outputs = spec.space.encode(trial.point), trial.outputs
-        allowed = x is not None and spec.allows(trial.point)
+        allowed = x is not None and spec.allows(trial.point, trial.as_run)
         if x is None or outputs is None or trial.status not in ("ok", "stopped", "partial"):
             return cls(trial, x, None, allowed, False)
         if trial.status != "ok" or not spec.is_usable(outputs):
@@ -87,6 +89,18 @@ def with_result(
     trial = replace(trial, status="stopped", outputs=values, bounds=kept or None)
     is_own = trial.stage != "imported"
     return replace(trial, blamed=is_own and not Part.of(trial, spec).breaks_limit)
+
+
+def contradiction(spec: Spec, trial: Trial, outputs: Mapping[str, Any]) -> str | None:
+    """In words, the first output that has a variable's name and another value than the design's."""
+    for name in (name for name in spec.variable_names if name in outputs):
+        asked, given = trial.point.get(name), plain(outputs[name])
+        one, other = finite(asked), finite(given)
+        # A solver that prints its inputs rounds them.
+        is_close = one is not None and other is not None and math.isclose(one, other, rel_tol=1e-5)
+        if not is_close and given != asked and str(given) != str(asked):
+            return f"the output {name!r} is {given!r}, and the variable of that name is {asked!r}"
+    return None
 
 
 def split_curves(

@@ -37,6 +37,8 @@ class Trial:
         design: With cases, the id of its design, which is that of the design's first simulation.
         case: With cases, the name of the one that it runs in. Its values are in `point`.
         governing: For a design with cases, the case in which each of its worst values occurs.
+        as_run: True if `point` is how the design was really run, and not what the search chose. It
+            may then be on the front although a value lies between two steps.
     """
 
     id: int
@@ -57,6 +59,7 @@ class Trial:
     design: int | None = None
     case: str | None = None
     governing: dict[str, str] | None = None
+    as_run: bool | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.

@@ -231,15 +231,19 @@ class Space:
             columns += block
         return np.array(columns)
 
-    def outside(self, design: Mapping[str, Any]) -> list[str]:
-        """The active variables whose values are none that the search may choose."""
+    def outside(self, design: Mapping[str, Any], as_run: bool | None = None) -> list[str]:
+        """The active variables whose values are none that the search may choose.
+
+        A design `as_run` has shown that its values exist, so they may lie between steps.
+        """
         idle = self._idle(design)
         active = (variable for variable in self.variables if variable.name not in idle)
-        return [v.name for v in active if not v.contains(design.get(v.name))]
+        ranges = (v.scale if as_run and isinstance(v, Stepped) else v for v in active)
+        return [v.name for v in ranges if not v.contains(design.get(v.name))]
 
-    def contains(self, design: Mapping[str, Any]) -> bool:
+    def contains(self, design: Mapping[str, Any], as_run: bool | None = None) -> bool:
         values = self.canonical(design)
-        return not self.outside(design) and all(rule.holds(values) for rule in self.rules)
+        return not self.outside(design, as_run) and all(rule.holds(values) for rule in self.rules)
 
     def _idle(self, design: Mapping[str, Any]) -> dict[str, Value]:
         idle: dict[str, Value] = {}

@@ -233,17 +233,19 @@ class Spec:
         """Whether the design is within today's bounds and rules."""
         return self.space.contains(point)
 
-    def allows(self, point: Mapping[str, Any]) -> bool:
-        """Whether the design is admitted, and at the target fidelity."""
-        if (fidelity := self.space.fidelity) and point.get(fidelity[0].name) != fidelity[0].levels[
-            -1
-        ]:
+    def allows(self, point: Mapping[str, Any], as_run: bool | None = None) -> bool:
+        """Whether the design is admitted, and at the target fidelity. `as_run` is its trial's."""
+        ladder = self.space.fidelity and self.space.fidelity[0]
+        if ladder and point.get(ladder.name) != ladder.levels[-1]:
             return False
-        return self.admits(point)
+        return self.space.contains(point, as_run)
 
-    def counts(self, point: Mapping[str, Any], outputs: Mapping[str, Any]) -> bool:
+    def counts(
+        self, point: Mapping[str, Any], outputs: Mapping[str, Any], as_run: bool | None = None
+    ) -> bool:
         """Whether a result, with its `extended` outputs, may be on the front."""
-        return self.allows(point) and self.is_usable(outputs) and self.meets_limits(point, outputs)
+        is_allowed = self.allows(point, as_run)
+        return is_allowed and self.is_usable(outputs) and self.meets_limits(point, outputs)
 
     def meets_limits(self, point: Mapping[str, Any], outputs: Mapping[str, Any]) -> bool:
         """Whether a result, with its `extended` outputs, meets the constraints on outputs."""

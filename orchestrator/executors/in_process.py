@@ -118,7 +118,7 @@ def run_in_process(
             )
             with contextlib.closing(Recorder(path, now=executor.now)) as recorder:
                 ending = Loop(
-                    study.optimizer(), executor, recorder, LoopConfig.of(study), stop
+                    study.optimizer(data=False), executor, recorder, LoopConfig.of(study), stop
                 ).run()
             end_session(path, ending)
         return read_history(path)

@@ -121,7 +121,8 @@ def ruled_out(designs: Iterable[Unfinished], optimizer: Optimizer) -> list[int]:
         inputs, case = trial.point.items(), optimizer.cases.get(trial.case or "")
         if optimizer.cases and (case is None or not case.items() <= inputs):
             return False
-        return space.contains(trial.point) or bool(baseline and baseline.items() <= inputs)
+        is_baseline = bool(baseline and baseline.items() <= inputs)
+        return space.contains(trial.point, trial.as_run) or is_baseline
 
     return [trial.id for trial in trials if not is_allowed(trial)]
 

@@ -46,7 +46,7 @@ _PACKAGES = ("ctd-orchestrator", "numpy", "scipy", "torch", "botorch", "ray", "m
 
 def begin_session(study: Study, folder: Path) -> Ledger:
     """Check that the study fits the folder's run, and journal that it starts or goes on."""
-    record, optimizer = study.record(), study.optimizer()
+    record, optimizer = study.record(), study.optimizer(data=False)
     with contextlib.closing(Recorder(folder)) as recorder:
         ledger = recorder.ledger
         before = ledger.history(held=True) if ledger.sessions else None

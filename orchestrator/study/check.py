@@ -75,7 +75,7 @@ def _typical_design(study: Study) -> dict[str, Value]:
         for name, variable in zip(study.spec.variable_names, space.variables, strict=True)
     }
     longest = space.canonical(longest)
-    return longest if study.spec.admits(longest) else dict(study.optimizer().ask().point)
+    return longest if study.spec.admits(longest) else dict(study.optimizer(data=False).ask().point)
 
 
 def evaluate(
@@ -166,7 +166,7 @@ def describe_study(study: Study) -> str:
     method += f" with the model {study.user_code.name('model')}" if study.model else ""
     facts = {
         "variables": ", ".join(study.design_spec.variable_names),
-        "cases": listed(list(study.optimizer().cases), 8) if study.cases else "",
+        "cases": listed(list(study.optimizer(data=False).cases), 8) if study.cases else "",
         "objectives": ", ".join(
             f"{o.direction} {o.name}" if o.target is None else f"{o.name} at its {o.aim}"
             for o in study.design_spec.objectives
@@ -328,7 +328,7 @@ def _table(values: Mapping[str, Value]) -> str:
 
 def try_decisions(study: Study, outputs: Mapping[str, Any]) -> tuple[bool, str]:
     """Whether a design can be chosen from results like `outputs`, and an account of it."""
-    optimizer, space = study.optimizer(), study.spec.space
+    optimizer, space = study.optimizer(data=False), study.spec.space
     names = " and ".join(map(study.user_code.name, study.user_code.own))
     slopes = np.random.default_rng(0).normal(size=(len(outputs), space.width))
     try:

@@ -141,16 +141,20 @@ class Study:
         verify = "evaluator" in changed
         return Study(self._document, folder=self._home, verify=verify, **self._keys | changed)
 
-    def optimizer(self) -> "Optimizer":
-        """A new optimiser for this study, with no results yet."""
+    def optimizer(self, *, data: bool = True) -> "Optimizer":
+        """A new optimiser for this study. Its only trials are the rows of `data`, if wanted."""
         try:
-            return self._optimizer(load=True)
+            optimizer = self._optimizer(load=True)
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
+        rows = [row.added_to(optimizer) for row in self._rows if data]
+        if any(trial.status == "partial" for trial in rows):  # which `add` takes for stopped
+            optimizer.restore(rows)
+        return optimizer
 
     def packed_user_code(self) -> Pickled:
         """The method and the model, for `optimizer_from_packed` in the driver's process."""
-        self.optimizer()  # so that a mistake is reported with its line
+        self.optimizer(data=False)  # so that a mistake is reported with its line
         try:
             return pack(self.user_code, same_machine=True)
         except Exception as error:

@@ -80,13 +80,13 @@ def _read(
             path = files.resolved(home, name)
             if path.is_dir() or path.name == "journal.jsonl":
                 return read_run(path if path.is_dir() else path.parent, name, reading, evaluator)
-            grids = map(_unescaped, read_grids(path, name, block.encoding, block.sheet))
+            grids = map(unescaped, read_grids(path, name, block.encoding, block.sheet))
         read_table(grids, block, reading)
     except TableError as error:
         raise Mistake(where, str(error)) from None
 
 
-def _unescaped(grid: Grid) -> Grid:
+def unescaped(grid: Grid) -> Grid:
     """A run's own CSV files guard text that a spreadsheet would take for a formula."""
     if grid.separator is None:
         return grid

@@ -18,18 +18,18 @@ from orchestrator.study.errors import did_you_mean
 
 # No variable or output can have these names, since theirs hold more than spaces.
 STATUS, CASE = " ", "  "
-_STATUS_TITLES = ("status", "state", "trial_status")
-_FAILED = re.compile(
+STATUS_TITLES = ("status", "state", "trial_status")
+FAILED = re.compile(
     r"fail(ed|ure)?|err(or)?|crash(ed)?|diverged|(not |un)converged|time(d )?out|abort(ed)?"
 )
 # The outputs of such a row are those of a simulation that did not reach its end.
 _STOPPED = re.compile(r"(early[ _-]?)?stopped( early)?|pruned|running|interrupted")
 # These mark a failure in place of an output, but not in a status column, where they mean "unset".
 _NO_NUMBER = re.compile(r"[+-]?(nan|inf|infinity)|<?n/?a>?|none|null|[-–—]+|\*+|#[a-z/0]+[!?]?")
-_FLAGS = {"true": 1.0, "false": 0.0}
+FLAGS = {"true": 1.0, "false": 0.0}
 
 
-class _LeftOut(Exception):
+class LeftOut(Exception):
     """The row is sound, but is no design of this study."""
 
 
@@ -42,9 +42,9 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
     separator = header.grid.separator
     if header.grid.fault:
         raise TableError(header.grid.fault)
-    lines = list(_data_lines(header, wishes, reading))
+    lines = list(data_lines(header, wishes, reading))
     columns = header.columns
-    numeric = [at for key, at in columns.items() if key != STATUS and not _is_text(key, reading)]
+    numeric = [at for key, at in columns.items() if key != STATUS and not is_text(key, reading)]
     cells = ((line, row[at]) for line, row in lines for at in numeric if at < len(row))
     mark = MARKS[block.decimal] if block.decimal else decimal_mark(name, separator, cells)
     width = _needed_width(header, lines, mark)
@@ -53,25 +53,25 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
         named |= _frame_blanks(named, reading) if is_frame else {}
         try:
             if reading.outputs and folded(str(named.get(STATUS, ""))) == "forgotten":
-                raise _LeftOut("it was forgotten")
+                raise LeftOut("it was forgotten")
             is_stopped = bool(_STOPPED.fullmatch(folded(str(named.get(STATUS, "")))))
             failure = None if is_stopped else _failure(named, reading)
-            _check_length(row, header, 0 if failure else width)
+            check_length(row, header, 0 if failure else width)
             point = (
                 reading.constants()
                 | _case(named, reading)
                 | {
-                    key: _variable(key, named[key], mark, reading)
+                    key: variable_in(key, named[key], mark, reading)
                     for key in reading.variables
                     if key in named
-                    and not (key in reading.conditional and _is_blank(named[key], key, reading))
+                    and not (key in reading.conditional and is_blank(named[key], key, reading))
                 }
             )
             _check_case(named, point, reading)
             outputs = None if failure else _outputs(named, mark, reading, is_stopped)
             bounds = _bounds(row, outputs or {}, line, reading) if is_stopped else None
             reading.add(line, point, outputs, failure, bounds)
-        except _LeftOut as reason:
+        except LeftOut as reason:
             reading.note(line, f"left out, as {reason}")
         except ValueError as error:
             raise TableError(f"{reading.name}:{line}: {error}") from None
@@ -96,12 +96,12 @@ def _wishes(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
         for name, title in titles.items()
     ]
     wishes += [ColumnSpec(CASE, ("case",), optional=True)] if reading.cases else []
-    return [*wishes, ColumnSpec(STATUS, _STATUS_TITLES, optional=True)]
+    return [*wishes, ColumnSpec(STATUS, STATUS_TITLES, optional=True)]
 
 
-def _data_lines(header: Header, wishes: list[ColumnSpec], reading: Reading) -> Iterator[Line]:
+def data_lines(header: Header, wishes: list[ColumnSpec], reading: Reading) -> Iterator[Line]:
     """Without comments, a row of units, and the headers that joining files has repeated."""
-    numeric = [at for key, at in header.columns.items() if not _is_text(key, reading)]
+    numeric = [at for key, at in header.columns.items() if not is_text(key, reading)]
     under_header = True
     for line, row in header.grid.lines[header.at + 1 :]:
         for at in header.columns.values():
@@ -139,7 +139,7 @@ def _names_a_choice(row: list[Cell], header: Header, reading: Reading) -> bool:
     return any(
         at < len(row) and row[at] in (reading.levels(key) or ())
         for key, at in header.columns.items()
-        if key in reading.variables and _is_text(key, reading)
+        if key in reading.variables and is_text(key, reading)
     )
 
 
@@ -156,7 +156,7 @@ def _needed_width(header: Header, lines: list[Line], mark: str) -> int:
     return 1 + max(max(header.columns.values()), max(numbers, default=0))
 
 
-def _check_length(row: list[Cell], header: Header, width: int) -> None:
+def check_length(row: list[Cell], header: Header, width: int) -> None:
     if header.grid.separator is None:
         return
     titled = max(at for at, cell in enumerate(header.cells) if str(cell).strip()) + 1
@@ -178,7 +178,7 @@ def _failure(named: dict[str, Cell], reading: Reading) -> str | None:
     """The marker of a failed design: in its status, or in place of an output."""
     for key in (STATUS, *reading.outputs):
         text = folded(str(named.get(key, "")))
-        if _FAILED.fullmatch(text) or (key != STATUS and _NO_NUMBER.fullmatch(text)):
+        if FAILED.fullmatch(text) or (key != STATUS and _NO_NUMBER.fullmatch(text)):
             return f"{key.strip() or 'status'} is {str(named[key]).strip()!r}"
     return None
 
@@ -195,27 +195,27 @@ def _case(named: dict[str, Cell], reading: Reading) -> dict[str, Value]:
 def _named_case(cell: Cell, reading: Reading) -> Mapping[str, Value]:
     name = f"{cell:g}" if isinstance(cell, float) else str(cell).strip()
     if name not in reading.cases:
-        raise _LeftOut(f"the study has no case {name!r}")
+        raise LeftOut(f"the study has no case {name!r}")
     return reading.cases[name]
 
 
 def _check_case(named: dict[str, Cell], point: Mapping[str, Value], reading: Reading) -> None:
     if CASE in named and not _named_case(named[CASE], reading).items() <= point.items():
-        raise _LeftOut(f"the study's case {str(named[CASE]).strip()!r} has other values")
+        raise LeftOut(f"the study's case {str(named[CASE]).strip()!r} has other values")
 
 
-def _variable(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
+def variable_in(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
     levels = reading.levels(name)
     for level in levels or ():
         if isinstance(level, str) and level != as_read(level) == composed(str(cell)):
             return level
     if not str(cell).strip() and "" not in (levels or ()):
         raise ValueError(f"{name} is empty")
-    if levels is None or (reading.any_number and not _is_text(name, reading)):
+    if levels is None or (reading.any_number and not is_text(name, reading)):
         number = _finite(name, cell, mark)
         return number if levels else reading.spec.coerce(name, number)
     candidates: list[Cell | None] = [read_number(cell, mark)]
-    if _is_text(name, reading):
+    if is_text(name, reading):
         candidates[:0] = readings(cell) if isinstance(cell, str) else [cell]
     elif candidates[0] is None:
         _finite(name, cell, mark)
@@ -224,7 +224,7 @@ def _variable(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
             return reading.spec.coerce(name, "\0" if candidate is None else candidate)
     if is_undecoded(str(cell)):
         raise ValueError(f"{name} is not UTF-8, and matches no choice; give the file's `encoding`")
-    raise _LeftOut(f"{name} is {quote(cell)}, which the study does not offer")
+    raise LeftOut(f"{name} is {quote(cell)}, which the study does not offer")
 
 
 def _outputs(
@@ -233,15 +233,15 @@ def _outputs(
     """The outputs that the row has. One that is only displayed may be blank in a whole result."""
     outputs: dict[str, Value | None] = {}
     for name in (*reading.outputs, *reading.optional):
-        if name in named and not _is_blank(named[name], name, reading):
-            flag = _FLAGS.get(str(named[name]).strip().lower())
+        if name in named and not is_blank(named[name], name, reading):
+            flag = FLAGS.get(str(named[name]).strip().lower())
             outputs[name] = _finite(name, named[name], mark) if flag is None else flag
     if is_stopped or not reading.outputs:
         return outputs
     if outputs.keys().isdisjoint(reading.outputs):
         # It may be a failure, or a run still to be done; taken for the first, it would mislead.
         name = reading.outputs[0]
-        raise _LeftOut(f"{name} is empty (write 'failed' for a design that failed)")
+        raise LeftOut(f"{name} is empty (write 'failed' for a design that failed)")
     return (
         outputs if reading.any_number else dict.fromkeys(reading.spec.displayed_outputs) | outputs
     )
@@ -258,7 +258,7 @@ def _bounds(
     return dict.fromkeys(outputs, "so far")
 
 
-def _is_blank(cell: Cell, name: str, reading: Reading) -> bool:
+def is_blank(cell: Cell, name: str, reading: Reading) -> bool:
     """Empty, or a mark such as n/a that is none of the variable's choices."""
     is_choice = name in reading.variables and cell in (reading.levels(name) or ())
     text = folded(str(cell))
@@ -276,7 +276,7 @@ def _is_number(cell: Cell) -> bool:
     return any(read_number(cell, mark) is not None for mark in MARKS.values())
 
 
-def _is_text(name: str, reading: Reading) -> bool:
+def is_text(name: str, reading: Reading) -> bool:
     if name not in reading.variables:
         return name in (STATUS, CASE)
     return any(isinstance(level, str | bool) for level in reading.levels(name) or ())

@@ -115,8 +115,7 @@ def test_imported_rows_shorten_the_initial_design_and_only_those_in_bounds_count
     lines = [f"{0.5 + i / 4},{i % 8 + 1},01,{i},{i * i}\n" for i in range(8)]
     loaded = study(HEADER + "".join(lines) + "9,2,1,-5,600\n", {"method": "ctd"})
     optimizer = loaded.optimizer()
-    for row in loaded.imported_rows():
-        optimizer.add(row.point, row.outputs)
+    assert len(optimizer.trials) == 9 and not loaded.optimizer(data=False).trials
     assert optimizer.ask().stage != "initial"
     assert [trial.outputs["mass"] for trial in optimizer.front()] == list(range(8))
 
