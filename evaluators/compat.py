@@ -32,6 +32,10 @@ NAMES: dict[str, str] = {
     "evaluators.setting:Setting": "evaluators.config:EvaluatorConfig",
     "evaluators.spool.workplace:Workplace": "evaluators.spool.checkpoints:DurableFolder",
     "evaluators.steps:Signs": "evaluators.config:Criteria",
+    **{
+        f"evaluators.table:{name}": f"orchestrator.study.simulator.table_model:{name}"
+        for name in ("fit_table", "MAX_ROWS", "MIN_ROWS", "PRIOR_SD", "TUNING_ROWS")
+    },
     "evaluators.workspace:Workspace": "evaluators.attempt.outputs:OutputFiles",
 }
 DOCUMENTED: set[str] = {"evaluators.command:CommandEvaluator.config"}

@@ -1,12 +1,11 @@
 """The names of the methods, and the function that builds each. Nothing heavy is imported here."""
 
-import pkgutil
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ctd._names.plugins import PluginKind
+from ctd._names.plugins import PluginError, PluginKind
 
 DEFAULT_METHOD = "ctd-plus"
 
@@ -31,7 +30,7 @@ METHODS = PluginKind(
 
 def method_names() -> list[str]:
     """The names of the built-in and the installed methods, sorted."""
-    return _with_added_files().names()
+    return METHODS.names()
 
 
 def find_method(name: str) -> Callable[..., Any]:
@@ -40,27 +39,20 @@ def find_method(name: str) -> Callable[..., Any]:
     Raises:
         PluginError: If it is unknown, or cannot be imported.
     """
-    build: Callable[..., Any] = (METHODS if name in METHODS.built_in else _with_added_files()).find(
-        name
-    )
+    try:
+        METHODS.reference(name)
+    except PluginError:
+        if (unlisted := _unlisted(name)) is None:
+            raise
+        return unlisted
+    build: Callable[..., Any] = METHODS.find(name)
     return build
 
 
-def _with_added_files() -> PluginKind:
-    """The table, and each file with a `build` that a user has put beside the built-in methods."""
-    found = {}
+def _unlisted(name: str) -> Callable[..., Any] | None:
+    """The `build` of a file that lies beside the built-in methods, and has no line in the table."""
+    module = name.replace("-", "_")
     for package in ("ctd.methods", "ctd.methods.compared"):
-        for module in pkgutil.iter_modules(import_module(package).__path__):
-            path, name = f"{package}.{module.name}", module.name.replace("_", "-")
-            if name not in METHODS.built_in and _defines_build(path):
-                found[name] = f"{path}:build"
-    return PluginKind(METHODS.group, found | dict(METHODS.built_in))
-
-
-def _defines_build(path: str) -> bool:
-    """Whether the module's top level names `build`. It is compiled, and not run."""
-    spec: Any = find_spec(path)
-    try:
-        return "build" in spec.loader.get_code(path).co_names
-    except SyntaxError:
-        return True  # so that asking for it shows the error
+        if module.isidentifier() and find_spec(path := f"{package}.{module}"):
+            return getattr(import_module(path), "build", None)
+    return None

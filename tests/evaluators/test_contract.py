@@ -5,8 +5,8 @@ from simulators import function, shell
 
 from evaluators import Outcome
 from evaluators.problems import ProblemEvaluator, get_problem
-from evaluators.table import fit_table
 from evaluators.testing.evaluator import EvaluatorContract
+from orchestrator.study.simulator.table_model import fit_table
 
 
 class TestCommand(EvaluatorContract):

@@ -47,6 +47,7 @@ class Likelihood:
 
     x: Array
     motion: Array | None = None
+    fits_level: bool = True  # else the constant mean is zero
 
     @cached_property
     def _waves(self) -> Array:
@@ -111,7 +112,7 @@ class Likelihood:
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         white_y, white_ones = whitener @ y, whitener.sum(1)
         level = white_ones @ white_y / (white_ones @ white_ones)
-        residual = white_y - np.multiply.outer(white_ones, level)
+        residual = white_y - np.multiply.outer(white_ones, level) if self.fits_level else white_y
         weights = whitener.T @ residual
         by_k = whitener.T @ whitener
         by_k -= weights.reshape(n, -1) @ weights.reshape(n, -1).T

@@ -75,7 +75,7 @@ def build_problem(problem: Problem, home: Path, spec: "Spec", example: Point) ->
 
 def build_table(block: TableBlock, home: Path, spec: "Spec") -> Simulator:
     """The evaluator that is a model of a table's rows."""
-    from evaluators.table import fit_table
+    from orchestrator.study.simulator.table_model import fit_table
 
     where = ("evaluator", "table")
     rows, warnings = read_samples(block, home, spec, where)

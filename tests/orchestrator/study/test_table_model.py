@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 from simulators import evaluate
 
 from evaluators.problems import get_problem
-from evaluators.table import _loss, fit_table
+from orchestrator.study.simulator.table_model import _loss, fit_table
 
 
 def truss_rows(count, seed, noise=0.0):
@@ -72,3 +72,15 @@ def test_text_log_scales_and_constant_columns_are_modelled():
 def test_a_table_that_cannot_be_modelled_is_refused(rows, message):
     with pytest.raises(ValueError, match=message):
         fit_table(rows)
+
+
+@pytest.mark.parametrize(
+    ("count", "noise", "expected"),
+    [(80, 0.0, [2040.262893, 0.0293844601]), (150, 0.1, [1920.117315, 0.02570896698])],
+)
+def test_a_table_keeps_the_values_of_release_0_3_0_under_its_old_name(count, noise, expected):
+    with pytest.warns(DeprecationWarning, match="table_model"):
+        from evaluators.table import fit_table
+    *rows, (point, _) = truss_rows(count + 1, 0, noise)
+    outputs = evaluate(fit_table(rows), ".", point).outputs
+    assert list(outputs.values()) == pytest.approx(expected, rel=1e-6)
