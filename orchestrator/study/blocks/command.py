@@ -52,7 +52,9 @@ def _step_name(name: str) -> str:
 class CriteriaBlock(Block):
     """Signs by which the end of a command is judged. Any one of them is enough."""
 
-    exit: Annotated[Several[Annotated[Count, Field(ge=1, le=255)]], Key("Exit statuses.")] = ()
+    exit: Annotated[
+        Several[Annotated[Count, Field(ge=1, le=255), WrittenAs(int)]], Key("Exit statuses.")
+    ] = ()
     pattern: Annotated[
         Several[Annotated[Regex, WrittenAs(Word)]],
         Key("Regular expressions to look for in what the step printed."),

@@ -96,7 +96,7 @@ class ProblemBlock(Block):
 
     name: Annotated[_ProblemName, Key("The name of the problem.")]
     dimension: Annotated[
-        Annotated[PositiveCount, Field(le=1000)] | None,
+        Annotated[PositiveCount, Field(le=1000), WrittenAs(int)] | None,
         Key("The number of variables of a DTLZ problem."),
     ] = None
     noise: Annotated[Amount, Key("A standard deviation, as a share of each objective's range.")] = (

@@ -1,28 +1,37 @@
-"""How a key is written in a file, derived from its type: a JSON Schema, and a rule for its words.
+"""How a key is written in a file: a JSON Schema, and a rule for its words.
 
-A type says most of it. The markers here, given in `Annotated`, say the rest.
+Pydantic derives most of it from the key's type. The markers here, in `Annotated`, say the rest.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from functools import cache
+from types import NoneType
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
+from pydantic import GetJsonSchemaHandler, TypeAdapter, create_model
+from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import core_schema
-from typing_extensions import is_typeddict
 
-from evaluators import Value
-from orchestrator.study.blocks.block import Block
+from orchestrator.study.blocks.block import Block, Key
 from orchestrator.study.errors import Where
 
 Form = dict[str, Any]
 """A JSON Schema. Until `published` has seen it, it may hold a `Scalar` and `Suggested` words."""
 
-_JSON_TYPES = {str: "string", float: "number", int: "integer", bool: "boolean"}
+
+class _Marker:
+    """What a type does not say of how its values are written."""
+
+    def amended(self, form: Form) -> Form:
+        raise NotImplementedError
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Form:
+        return self.amended(handler(schema))
 
 
-class Scalar(Enum):
+class Scalar(_Marker, Enum):
     """How a word of the file is read. A rule holds for all below it that has none of its own."""
 
     YAML = auto()  # a number, true, false, null or text, by YAML 1.2
@@ -33,22 +42,32 @@ class Scalar(Enum):
     NUMBER = auto()  # as in YAML, even in quotes
     KEYWORD = auto()  # text in any letter case
 
+    def amended(self, form: Form) -> Form:
+        return form | {"scalar": self}
+
 
 @dataclass(frozen=True)
-class WrittenAs:
+class WrittenAs(_Marker):
     """The type that a file gives, where it is not the type of the checked value."""
 
     annotation: Any
 
+    def amended(self, form: Form) -> Form:
+        kept = {key: form[key] for key in ("scalar", "default", "description") if key in form}
+        return form_of(self.annotation) | kept
+
 
 @dataclass(frozen=True)
-class Suggested:
+class Suggested(_Marker):
     """Words that an editor offers, though others are allowed."""
 
     words: Callable[[], Iterable[str]]
 
+    def amended(self, form: Form) -> Form:
+        return {"anyOf": [{"enum": self}, form]}
 
-class _Expansion:
+
+class _Expansion(_Marker):
     """A short way to write a value, which is expanded before the value is checked."""
 
     def expand(self, value: Any) -> Any:
@@ -64,6 +83,9 @@ class OneOrMore(_Expansion):
     def expand(self, value: Any) -> Any:
         return () if value is None else value if isinstance(value, list | tuple) else [value]
 
+    def amended(self, form: Form) -> Form:
+        return {"anyOf": [form["items"], form]}
+
 
 @dataclass(frozen=True)
 class ShortFor(_Expansion):
@@ -77,32 +99,74 @@ class ShortFor(_Expansion):
         is_short = isinstance(value, self.only) and not isinstance(value, Mapping | NoneType)
         return {self.key: value} if is_short else value
 
+    def amended(self, form: Form) -> Form:
+        return {"anyOf": [form_of(self.written), form]}
 
+
+class _Generator(GenerateJsonSchema):
+    """Pydantic's own, but with each block in its place, no titles, and no null for a blank."""
+
+    def generate_inner(self, schema: Any) -> Form:
+        form = super().generate_inner(schema)
+        if "$ref" in form:
+            form = self.get_schema_from_definitions(form["$ref"]) | form
+            del form["$ref"]
+        return form
+
+    def model_schema(self, schema: Any) -> Form:
+        form = super().model_schema(schema)
+        keys = {
+            name: form["properties"][name] | {"description": key.meaning}
+            for name, key in schema["cls"].declared().items()
+        }
+        return {
+            "type": "object",
+            "properties": keys,
+            "required": form.get("required", []),
+            "additionalProperties": form["additionalProperties"],
+        }
+
+    def union_schema(self, schema: Any) -> Form:
+        form = super().union_schema(schema)
+        options = form.get("anyOf", ())
+        if all({"type": kind} in options for kind in ("string", "number", "boolean")):  # a `Value`
+            return {"type": ["string", "number", "boolean"], "scalar": Scalar.VALUE}
+        return form
+
+    def literal_schema(self, schema: Any) -> Form:
+        return {"enum": list(schema["expected"])}
+
+    def nullable_schema(self, schema: Any) -> Form:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: Any) -> Form:
+        is_plain = isinstance(schema.get("default"), str | int | float)
+        return super().default_schema(schema) if is_plain else self.generate_inner(schema["schema"])
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def handle_invalid_for_json_schema(self, schema: Any, error_info: str) -> Form:
+        return {}  # a validator of our own, whose `WrittenAs` gives the form
+
+
+@cache
 def form_of(annotation: Any) -> Form:
     """The form of a key's type, or of a block."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        written = [it.annotation for it in arguments[1:] if isinstance(it, WrittenAs)]
-        form = form_of([arguments[0], *written][-1])
-        for marker in arguments[1:]:
-            form = _marked(form, marker, is_replaced=bool(written))
-        return form
-    if annotation == Value:
-        return {"type": ["string", "number", "boolean"], "scalar": Scalar.VALUE}
-    if origin in (Union, UnionType):
-        options = [it for it in arguments if it is not NoneType]
-        if len(options) > 1 and all(it in _JSON_TYPES for it in options):
-            return {"type": [name for it, name in _JSON_TYPES.items() if it in options]}
-        return {"anyOf": [*map(form_of, options)]} if len(options) > 1 else form_of(options[0])
-    if origin is Literal:
-        return {"enum": list(arguments)}
-    if origin in (tuple, list):
-        return {"type": "array", "items": form_of(arguments[0])}
-    if origin is dict:
-        return {"type": "object", "additionalProperties": form_of(arguments[1])}
-    if annotation in _JSON_TYPES:
-        return {"type": _JSON_TYPES[annotation]}
-    return _typed_dict(annotation) if is_typeddict(annotation) else _block(annotation)
+    return TypeAdapter(annotation).json_schema(schema_generator=_Generator)
+
+
+def block_of(typed: Any) -> type[Block]:
+    """A block of the keys that the optimiser declares, each with its meaning last, and checks."""
+    fields: dict[str, Any] = {}
+    for name, annotation in get_type_hints(typed, include_extras=True).items():
+        kind, *_, meaning = get_args(annotation)
+        rule = {float: Scalar.NUMBER, str: Scalar.TEXT, Literal: Scalar.KEYWORD}.get(
+            get_origin(kind) or kind
+        )
+        default = ... if name in typed.__required_keys__ else None
+        fields[name] = (Annotated[kind, rule, Key(meaning)], default)
+    return create_model(typed.__name__, __base__=Block, **fields)
 
 
 def scalar_at(form: Form, where: Where, inherited: Scalar = Scalar.YAML) -> Scalar:
@@ -129,50 +193,6 @@ def published(form: Any) -> Any:
     if isinstance(form, dict):
         return {key: published(it) for key, it in form.items() if not isinstance(it, Scalar)}
     return form
-
-
-def _marked(form: Form, marker: object, *, is_replaced: bool) -> Form:
-    match marker:
-        case Scalar():
-            return form | {"scalar": marker}
-        case Suggested():
-            return {"anyOf": [{"enum": marker}, form]}
-        case OneOrMore() if not is_replaced:
-            return {"anyOf": [form["items"], form]}
-        case ShortFor():
-            return {"anyOf": [form_of(marker.written), form]}
-    return form
-
-
-def _block(block: type[Block]) -> Form:
-    fields, keys = block.model_fields, {}
-    for name, key in block.declared().items():
-        default = fields[name].default
-        keys[name] = form_of(fields[name].rebuild_annotation()) | {"description": key.meaning}
-        keys[name] |= {"default": default} if isinstance(default, str | int | float) else {}
-    required = [name for name in keys if fields[name].is_required()]
-    return _object(keys, required, is_open=block.model_config["extra"] == "allow")
-
-
-def _typed_dict(block: Any) -> Form:
-    """A block that the optimiser checks. Each annotation ends with its key's meaning."""
-    keys = {}
-    for name, annotation in get_type_hints(block, include_extras=True).items():
-        kind, *_, meaning = get_args(annotation)
-        rule = {float: Scalar.NUMBER, str: Scalar.TEXT, Literal: Scalar.KEYWORD}.get(
-            get_origin(kind) or kind
-        )
-        keys[name] = form_of(Annotated[kind, rule]) | {"description": meaning}
-    return _object(keys, [name for name in keys if name in block.__required_keys__])
-
-
-def _object(keys: Form, required: list[str], *, is_open: bool = False) -> Form:
-    return {
-        "type": "object",
-        "properties": keys,
-        "required": required,
-        "additionalProperties": is_open,
-    }
 
 
 def _options(form: Form, rule: Scalar) -> Iterator[tuple[Form, Scalar]]:

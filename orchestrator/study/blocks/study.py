@@ -14,7 +14,14 @@ from evaluators import Value
 from evaluators.readers.values import quote
 from orchestrator.study.blocks.block import Block, Key, mistake_in
 from orchestrator.study.blocks.evaluator import EvaluatorBlock, Table, TableBlock, expand_short_form
-from orchestrator.study.blocks.forms import OneOrMore, Scalar, ShortFor, Suggested, WrittenAs
+from orchestrator.study.blocks.forms import (
+    OneOrMore,
+    Scalar,
+    ShortFor,
+    Suggested,
+    WrittenAs,
+    block_of,
+)
 from orchestrator.study.blocks.scheduler import Resources
 from orchestrator.study.blocks.values import (
     Amount,
@@ -131,12 +138,12 @@ class StudyBlock(Block):
     ] = None
     variables: Annotated[
         Any,
-        WrittenAs(dict[str, Annotated[Value, Scalar.VALUE] | list[float] | VariableKeys]),
+        WrittenAs(dict[str, Annotated[Value, Scalar.VALUE] | list[float] | block_of(VariableKeys)]),
         Key("What may vary: each is a constant, a list [low, high], or a block."),
     ] = None
     objectives: Annotated[
         Any,
-        WrittenAs(dict[str, keys.Direction | keys.ObjectiveKeys]),
+        WrittenAs(dict[str, keys.Direction | block_of(keys.ObjectiveKeys)]),
         Key("What should be small or large."),
     ] = None
     constraints: Annotated[
@@ -152,12 +159,12 @@ class StudyBlock(Block):
     ] = None
     robust: Annotated[
         Any,
-        WrittenAs(Literal["mean"] | keys.RobustKeys),
+        WrittenAs(Literal["mean"] | block_of(keys.RobustKeys)),
         Key("What is asked of designs with tolerances."),
     ] = None
     fidelity: Annotated[
         Any,
-        WrittenAs(keys.FidelityKeys),
+        WrittenAs(block_of(keys.FidelityKeys)),
         Key("Cheaper and less accurate levels of the simulation.", always=True),
     ] = None
     baseline: Annotated[

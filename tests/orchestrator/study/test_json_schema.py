@@ -46,6 +46,7 @@ def test_it_accepts_every_study_in_the_manual():
     [
         "budgett: 3",
         "budget: many",
+        "budget: 0",
         "variables: {x: {low: 0, hihg: 1}}",
         "objectives: {mass: smallest}",
         "evaluator: {command: solve, outputs: {mass: {column: 1, reduce: median}}}",
