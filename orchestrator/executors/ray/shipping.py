@@ -64,8 +64,8 @@ def unpacked(shipment: Shipment) -> Iterator[Path]:
             with (home / "unpacking").open("wb") as turn:
                 fcntl.flock(turn, fcntl.LOCK_EX)
                 if not (home / "study").exists():
-                    _unpack(shipment, home / "unpacking")
-                    (home / "unpacking").rename(home / "study")
+                    _unpack(shipment, home / "incomplete")
+                    (home / "incomplete").rename(home / "study")
             yield home / "study"
     finally:
         remove_unused_copies()
