@@ -107,6 +107,7 @@ def launch(
 ) -> Ending:
     """Run one session to its end, and bring the views level with it."""
     check_lasting(folder)
+    study.build_evaluator()  # which refuses a manual one
     user_code = study.packed_user_code()
     following = views.follow(
         folder,

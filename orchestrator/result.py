@@ -50,7 +50,7 @@ class Result:
 
     @property
     def state(self) -> str:
-        """How the run stands: one of running, finished, interrupted, failed and killed."""
+        """How the run stands: running, finished, interrupted, failed, killed or waiting."""
         return self._board.history.state
 
     @cached_property

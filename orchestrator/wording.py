@@ -4,6 +4,10 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ctd import Trial
 
 # Control codes drive a terminal, direction overrides reorder what it shows, and lone
 # surrogates cannot be encoded.
@@ -53,6 +57,14 @@ def estimate(mean: float, sd: float) -> str:
 def count(number: int, noun: str) -> str:
     """Return "1 design" or "2 designs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def named(trial: "Trial", *, capital: bool = False) -> str:
+    """Return "design 7", or with cases "simulation 7 (design 3 in case hot)"."""
+    name = f"design {trial.id}"
+    if trial.case is not None:
+        name = f"simulation {trial.id} (design {trial.design} in case {printable(trial.case)})"
+    return name[0].upper() + name[1:] if capital else name
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:

@@ -28,7 +28,7 @@ def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) 
 
 
 def _say_queued(history: History, ids: Sequence[int]) -> None:
-    when = "as workers come free" if history.held else "at the next `ctd run`"
+    when = "as workers come free" if history.held else f"at the next {history.record.command}"
     typer.echo(f"Queued {designs(ids)}, to run {when}.")
     points = [trial.point for trial in history.trials if trial.id in ids]
     for row in history.rows:

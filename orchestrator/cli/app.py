@@ -9,7 +9,7 @@ from orchestrator.cli.cluster import cluster
 
 COMMANDS = (
     *("init", "check", "run", "status", "logs", "stop", "cancel"),
-    *("add", "forget", "accept", "reread"),
+    *("ask", "tell", "add", "forget", "accept", "reread"),
     *("front", "report", "predict", "export", "ui", "bench"),
 )
 

@@ -59,7 +59,7 @@ def check(
             typer.echo(printable(checks.describe_study(loaded)))
             for warning in (*loaded.warnings, *loaded.optimizer(data=False).notes(fit=False)):
                 typer.echo(printable(f"Warning: {warning}"), err=True)
-            if not evaluate:
+            if not evaluate or loaded.evaluator.manual:
                 return
             typer.echo(printable(checks.describe_design(loaded, point)))
             outcome = checks.evaluate(loaded, point, seed=seed, keep_in=out if run else None)

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from orchestrator.views.scoreboard import Scoreboard
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The run folder.", show_default=False)]
+StudyFile = Annotated[Path, typer.Argument(help="The study file, or its folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder.  [default: runs/NAME]")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 

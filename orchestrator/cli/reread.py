@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
-from orchestrator.cli.folders import refuse
+from orchestrator.cli.folders import Out, StudyFile, refuse
 
 if TYPE_CHECKING:
     from orchestrator.runtime.rereading import Rereading
@@ -17,12 +17,7 @@ if TYPE_CHECKING:
 _PROBLEMS_SHOWN = 5
 
 
-def reread(
-    study: Annotated[Path, typer.Argument(help="The study file.")] = Path("study.yaml"),
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder.  [default: runs/NAME]")
-    ] = None,
-) -> None:
+def reread(study: StudyFile = Path("study.yaml"), out: Out = None) -> None:
     """Read a run's outputs again from its kept files, with no simulation."""
     from orchestrator.cli.amending import refresh_views
     from orchestrator.errors import JournalError, Refused, RunFailed

@@ -5,16 +5,14 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from orchestrator.cli.folders import Out, StudyFile
+
 FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
 
 
 def run(
-    study: Annotated[Path, typer.Argument(help="The study file, or its folder.")] = Path(
-        "study.yaml"
-    ),
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder.  [default: runs/NAME]")
-    ] = None,
+    study: StudyFile = Path("study.yaml"),
+    out: Out = None,
     address: Annotated[
         str | None,
         typer.Option(

@@ -1,8 +1,8 @@
 """A run's only record: its events, its folder, and the history that every view starts from."""
 
 from orchestrator.errors import JournalError
+from orchestrator.journal.follower import Follower, read_history
 from orchestrator.journal.history import Attempt, History, Row, Session, Unfinished
-from orchestrator.journal.ledger import Follower, read_history
 
 __all__ = [
     "Attempt",

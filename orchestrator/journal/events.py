@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal, dataclass_transform
 from ctd import Trial
 from ctd.data.curve import packed
 
-EndState = Literal["finished", "interrupted", "failed"]
+EndState = Literal["finished", "interrupted", "failed", "waiting"]
 
 _BY_NAME: dict[str, type["Event"]] = {}
 
@@ -212,6 +212,25 @@ class Accept(Amendment):
 
     ids: Sequence[int]
     request: str
+
+
+class Sheet(Amendment):
+    """`ctd ask` wrote these designs to a sheet."""
+
+    path: str
+    ids: Sequence[int]
+
+
+class Tell(Amendment):
+    """`ctd tell` took a sheet with these `ids`, and each of `trials` replaces its namesake.
+
+    `added` has the id of each new one, with that of the design that it repeats or else None.
+    """
+
+    trials: Sequence[Trial]
+    sheet: str
+    ids: Sequence[int]
+    added: Sequence[tuple[int, int | None]]
 
 
 class Reread(Amendment):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final, Literal, NamedTuple
@@ -19,7 +19,7 @@ CANCELLED_ERROR: Final = "it was cancelled with `ctd cancel`"
 
 AGAIN: Final = "/again"  # ends the name under which `answered` has what a `forget` queued
 
-State = Literal["running", "finished", "interrupted", "failed", "killed"]
+State = Literal["running", "finished", "interrupted", "failed", "waiting", "killed"]
 
 # Causes that say nothing about the design, and so use up none of its retries.
 LOST: Final = "lost"  # its worker or node died
@@ -36,6 +36,14 @@ class Adoption(NamedTuple):
     ended: float | None
     error: str | None
     cause: str | None
+
+
+class Origin(NamedTuple):
+    """Where a trial that a sheet added comes from: the design it repeats, and that sheet."""
+
+    repeats: int | None
+    sheet: str
+    ids: Sequence[int]  # those that were on the sheet
 
 
 @dataclass(frozen=True)
@@ -151,6 +159,8 @@ class History:
     previous: Mapping[str, Any] = field(default_factory=dict)  # added variables' earlier values
     measured: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # curves, by output
     answered: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # each request's designs
+    sheets: Mapping[int, str] = field(default_factory=dict)  # the path that each design went out on
+    origins: Mapping[int, Origin] = field(default_factory=dict)
 
     @cached_property
     def record(self) -> StudyRecord:

@@ -4,18 +4,16 @@ The loop keeps its own state in a ledger too, so a driver that reads the journal
 exactly the state of the one that wrote it.
 """
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ctd import Trial
 from ctd.data.curve import unpacked
 from orchestrator.errors import JournalError
 from orchestrator.journal import events
-from orchestrator.journal.file import FILE_NAME, JournalReader
+from orchestrator.journal.file import JournalReader
 from orchestrator.journal.history import (
     AGAIN,
     CANCELLED,
@@ -24,12 +22,12 @@ from orchestrator.journal.history import (
     Adoption,
     Attempt,
     History,
+    Origin,
     Row,
     Session,
     Unfinished,
     typed,
 )
-from orchestrator.journal.lease import is_held
 from orchestrator.journal.upgrade import upgraded
 from orchestrator.journal.versions import Versions
 
@@ -59,6 +57,8 @@ class Ledger:
         self.previous: dict[str, Any] = {}
         self.measured: Mapping[str, Mapping[str, str]] = {}
         self.answered: dict[str, tuple[int, ...]] = {}
+        self.sheets: dict[int, str] = {}
+        self.origins: dict[int, Origin] = {}
 
     @cached_property
     def record(self) -> "StudyRecord":
@@ -115,6 +115,8 @@ class Ledger:
             previous=dict(self.previous),
             measured=self.measured,
             answered=dict(self.answered),
+            sheets=dict(self.sheets),
+            origins=dict(self.origins),
         )
 
     def _on_start(self, event: events.Start) -> None:
@@ -203,6 +205,32 @@ class Ledger:
     def _on_accept(self, event: events.Accept) -> None:
         self.versions.accept(event.ids)
         self.answered[event.request] = tuple(event.ids)
+
+    def _on_sheet(self, event: events.Sheet) -> None:
+        self.sheets |= dict.fromkeys(event.ids, event.path)
+
+    def _on_tell(self, event: events.Tell) -> None:
+        self.origins |= {n: Origin(first, event.sheet, event.ids) for n, first in event.added}
+        rows = {row.trial.id: row for row in self.rows}
+        self.revision += any(trial.id in rows for trial in event.trials)
+        for trial in event.trials:
+            number, has_failed = trial.id, trial.status == "failed"
+            if trial.status == "pending":
+                design = self.unfinished.get(number) or Unfinished(trial, event.time, 0.0)
+                self.unfinished[number] = replace(design, trial=trial)
+                continue
+            if has_failed and not trial.blamed:  # it was given up, and has only changed its design
+                rows |= {number: replace(rows[number], trial=trial)} if number in rows else {}
+                self.withdrawn = [trial if it.id == number else it for it in self.withdrawn]
+                continue
+            open_one = self.unfinished.pop(number, None) or self.given_up.pop(number, None)
+            row = Row(trial, event.time, decision_seconds=open_one and open_one.decision_seconds)
+            error = f"marked as failed in {event.sheet}" if has_failed else None
+            row = replace(rows.get(number, row), trial=trial)
+            rows[number] = replace(row, error=error, cause=error and "reported")
+        self.rows = list(rows.values())
+        self.withdrawn = [trial for trial in self.withdrawn if trial.id not in rows]
+        self.spent = sum(row.is_spent for row in self.rows)
 
     def _on_reread(self, event: events.Reread) -> None:
         results = {result["id"]: result for result in event.results}
@@ -355,39 +383,6 @@ class Ledger:
             designs.update({n: replace(it, trial=filled(it.trial)) for n, it in designs.items()})
         self.previous |= previous
         self.revision += 1
-
-
-class Follower:
-    """Follows a journal as it grows, reading only what is new. It never writes."""
-
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder)
-        self._reader = JournalReader(self.folder)
-        self._ledger = Ledger()
-        self._latest: History | None = None
-        self._seen = (0, False)
-
-    def poll(self) -> History | None:
-        """The run as it stands, or None before its first entry.
-
-        While nothing changes it returns the same object, so `is` tells whether there is news.
-        """
-        # A run may end, or begin, while the journal is read. Neither must look like a killed one.
-        held = is_held(self.folder)
-        self._ledger.read(self._reader)
-        held = held or is_held(self.folder)
-        if self._ledger.sessions and self._seen != (self._reader.offset, held):
-            self._seen = (self._reader.offset, held)
-            self._latest = self._ledger.history(held=held)
-        return self._latest
-
-
-def read_history(folder: str | os.PathLike[str]) -> History:
-    """The run in `folder` as it stands. Raises JournalError if there is none."""
-    history = Follower(folder).poll()
-    if history is None:
-        raise JournalError(f"{folder} is not a run folder: it has no {FILE_NAME} with a run in it.")
-    return history
 
 
 def _shape(study: Mapping[str, Any]) -> list[list[str]]:

@@ -4,28 +4,25 @@ Nothing is acted on before it is in the journal, and the loop's state is the jou
 So a loop that is started on the journal of a dead one simply carries on.
 """
 
-import json
 import logging
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from ctd import Optimizer, SpaceExhausted
 from ctd._names.plugins import trace
 from ctd.data.store import with_curves
+from orchestrator.errors import RunFailed
 from orchestrator.journal import Unfinished, events
 from orchestrator.journal.folder import Stop
 from orchestrator.journal.history import CANCELLED, CANCELLED_ERROR, INTERRUPTED, LOST, WAITING
-from orchestrator.runtime import amend, retries, stopping
+from orchestrator.runtime import amend, deciding, retries, stopping
 from orchestrator.runtime.executor import Executor, Notice, Report, Worker
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.remarks import Remarks
 from orchestrator.runtime.results import Results
 from orchestrator.runtime.resume import ruled_out
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
-from orchestrator.study import designs
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +54,7 @@ class Loop:
         self._troubled: set[int] = set()  # the designs whose scheduler does not answer
         self._remarks = Remarks(recorder.folder)
         self._cancelled_at: dict[int, float] = {}  # when each design's worker was last told
-        self._exhausted: str | None = None
+        self._exhausted: SpaceExhausted | None = None
         self._crash: Ending | None = None
         self._verdict: Ending | None = None  # on the results so far; renewed after each
 
@@ -104,14 +101,13 @@ class Loop:
                 self._executor.cancel(job, retries.holder(design.running))
 
     def _restore(self) -> None:
-        history = self._ledger.history(held=True)
-        self._optimizer.restore(history.trials, history.memory)
+        deciding.restore(self._optimizer, self._ledger)
 
     def _ending(self) -> Ending | None:
         if ending := self._crash or self._verdict:
             return ending
         if self._exhausted and not self._ledger.unfinished:
-            return stopping.completed(self._ledger, self._exhausted, self._recorder.folder)
+            return stopping.exhausted(self._ledger, self._exhausted, self._recorder.folder)
         if self._stop():
             return INTERRUPTION
         return stopping.out_of_time(self._ledger, self._config, self._executor.now())
@@ -170,13 +166,13 @@ class Loop:
         return batch_is_open and unfinished < self._executor.expected_workers()
 
     def _ask(self) -> None:
-        started = time.perf_counter()
         try:
-            trial = self._optimizer.ask()
-            memory = _checked(self._optimizer.memory())
+            trial = deciding.choose(self._recorder, self._optimizer)
         except SpaceExhausted as error:
-            self._exhausted = _sentence(str(error))
+            self._exhausted = error
             return
+        except RunFailed:
+            raise
         except (Exception, SystemExit) as error:
             # Whatever went wrong here, the evaluations under way are worth waiting for.
             logger.exception("The optimiser could not choose a design.")
@@ -188,16 +184,7 @@ class Loop:
                 )
             self._crash = Ending("failed", reason)
             return
-        seconds = time.perf_counter() - started
-        widths, recorded = self._ledger.record.evaluator.widths, trial
-        if trial.stage != "baseline":
-            recorded = replace(
-                trial, point=designs.fitted(trial.point, self._optimizer.spec, widths)
-            )
-        self._remarks.on_misfits(recorded.point, widths)
-        self._recorder.write(events.Ask(trial=recorded, memory=memory, seconds=seconds))
-        if recorded != trial:
-            self._restore()
+        self._remarks.on_misfits(trial.point, self._ledger.record.evaluator.widths)
         if trial.fallback:
             logger.warning("Design %d is a fallback point: %s", trial.id, trial.fallback)
 
@@ -339,21 +326,10 @@ class Loop:
 
     def _review(self) -> None:
         """Draw the conclusions from the results so far."""
-        ledger, spec, folder = self._ledger, self._optimizer.spec, self._recorder.folder
         for design in self._waiting():
             if self._results.take_set_aside(design):
                 self._tell_latest()
-        # A model is fitted for the notes' sake only when no decision would wait for that.
-        is_over = self._remaining() <= 0 and not self._optimizer.model
-        if (notes := tuple(self._optimizer.notes(fit=is_over))) != ledger.notes:
-            self._recorder.write(events.Notes(notes=notes))
-        self._verdict = (
-            stopping.budget_spent(ledger, self._config, folder)
-            or stopping.misnamed_output(ledger, spec)
-            or stopping.broken_simulator(ledger, folder)
-            or stopping.aim_met(self._config, self._optimizer)
-            or stopping.stalled(ledger, self._config, self._optimizer)
-        )
+        self._verdict = deciding.conclude(self._recorder, self._optimizer, self._config)
 
     # Reading the ledger
 
@@ -370,16 +346,3 @@ class Loop:
     def _is_unwanted(self, design: Unfinished) -> bool:
         """Whether it is open only because its attempt may turn out to have finished."""
         return bool(design.cancelled) or design.trial.id in self._ruled_out
-
-
-def _checked(memory: dict[str, Any]) -> dict[str, Any]:
-    """Refuse a state that the journal would alter, since a resume would then differ."""
-    try:
-        json.dumps(memory, allow_nan=False)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"a method's state must be plain JSON data: {error}") from None
-    return memory
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:].rstrip(".") + "."

@@ -87,7 +87,7 @@ def _identity(record: StudyRecord, spec: Spec) -> Iterator[tuple[str, set[str]]]
 
 def _previous_values(history: History, study: Study, was: Spec, folder: Path) -> dict[str, Any]:
     has_results = any(row.trial.status != "forgotten" for row in history.rows) or any(
-        design.attempts for design in history.unfinished
+        design.attempts or design.trial.id in history.sheets for design in history.unfinished
     )
     for name, value in history.previous.items():
         if has_results and study.previous.get(name, value) != value:
@@ -145,6 +145,16 @@ def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any
             "`ctd reread` may find it in the kept files, and `ctd forget` withdraws results that "
             "lack it. Or start a new run with --out."
         )
+
+
+def regraded(rows: Iterable[Row], spec: Spec) -> dict[int, Trial]:
+    """A rig's results that have gaps now and had none, or the reverse. A sheet can fill a gap."""
+    found = {}
+    for trial in (row.trial for row in rows if row.is_spent):
+        status: Status = "partial" if spec.missing(trial.outputs or {}) else "ok"
+        if trial.status in ("ok", "partial") and trial.status != status:
+            found[trial.id] = replace(trial, status=status)
+    return found
 
 
 def describe_changes(history: History, record: StudyRecord) -> list[str]:

@@ -29,6 +29,7 @@ from orchestrator.runtime.resume import (
     check_outputs,
     describe_changes,
     match_imports,
+    regraded,
     ruled_out,
 )
 from orchestrator.runtime.spool import sweep
@@ -53,6 +54,13 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         previous = check_edits(before, study, folder) if before else {}
         imports = match_imports(study.imported_rows(), ledger.rows, optimizer.spec, previous)
         warnings: list[str] = []
+        if study.evaluator.manual:
+            imports.completed |= (renewed := regraded(ledger.rows, optimizer.spec))
+            if lacking := [it.id for it in renewed.values() if it.status == "partial"]:
+                warnings.append(
+                    f"Results lack an output that the study now needs (ids: {listed(lacking)}). "
+                    "They are off the front until a sheet gives it."
+                )
         if before:
             record["evaluator"]["digests"] |= study.digests_of_read(before.evaluator)
             warnings += upgrade.format_1_warnings(

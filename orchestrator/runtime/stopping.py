@@ -73,11 +73,17 @@ def completed(ledger: Ledger, reason: str, folder: Path) -> Ending:
     return Ending("finished", reason)
 
 
+def exhausted(ledger: Ledger, error: Exception, folder: Path) -> Ending:
+    """The ending of a run whose optimiser has no design left to give, for this reason."""
+    reason = str(error).rstrip(".")
+    return completed(ledger, f"{reason[:1].upper()}{reason[1:]}.", folder)
+
+
 def budget_spent(ledger: Ledger, config: LoopConfig, folder: Path) -> Ending | None:
     """The ending if the budget has no room left."""
     if ledger.spent < config.budget:
         return None
-    unit = "designs" if ledger.record.cases is None else "simulations"
+    unit = f"{ledger.record.unit}s"
     reason = f"The budget of {config.budget} {unit} is spent."
     if ledger.spent > config.budget:
         reason = (

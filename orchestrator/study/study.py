@@ -163,6 +163,11 @@ class Study:
 
     def build_evaluator(self) -> Evaluator:
         """A new evaluator, which takes `folder`, or a copy of it, as its source."""
+        if self._simulator.evaluator is None:
+            raise StudyError(
+                "This study's evaluator is manual, so it has nothing to run. `ctd ask` writes the "
+                "next designs to a sheet, and `ctd tell` takes their results."
+            )
         return copy.copy(self._simulator.evaluator)
 
     def batch_jobs(self) -> Batch | None:

@@ -10,13 +10,15 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from orchestrator.journal import Follower, JournalError
+from orchestrator.journal import Follower, History, JournalError, read_history
+from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.mlflow.destination import Destination
 from orchestrator.views.mlflow.tracker import Tracker
-from orchestrator.views.progress import DisplayHandler, open_display
+from orchestrator.views.progress import DisplayHandler, PlainLines, open_display
 from orchestrator.views.report.reporter import Reporter
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
@@ -78,6 +80,34 @@ def follow(
                 tracker.finish()
 
 
+@contextlib.contextmanager
+def levelled(folder: Path, tracking_uri: str | None, experiment: str | None) -> Iterator[None]:
+    """Show a short session's warnings, and afterwards renew the CSV files and MLflow.
+
+    MLflow takes seconds to start, so it is left alone unless it lacks something.
+    """
+    folder = folder.resolve()
+    before = Follower(folder).poll()
+    with _logging_to(DisplayHandler(PlainLines(0))):
+        yield
+        history, bookmark = read_history(folder), Bookmark.read(folder)
+        _View("write the CSV files", folder, 0, _TableWriter(folder).update).refresh()
+        is_behind = bookmark is None or bookmark.steps != len(history.rows)
+        if is_behind or (before and _scoring(before) != _scoring(history)):
+            if bookmark:  # so that it is known to be behind, should this be killed
+                replace(bookmark, steps=0).write(folder)
+            tracker = Tracker(Destination.of(folder, tracking_uri), experiment, 0)
+            try:
+                tracker.start()
+                tracker.finish()
+            finally:
+                tracker.kill()
+
+
+def _scoring(history: History) -> object:
+    return history.study, history.revision, history.state == "finished"
+
+
 class _View(threading.Thread):
     """Calls `update` with the run as it stands, from the new session's start to its end."""
 
@@ -102,15 +132,15 @@ class _View(threading.Thread):
         rest = 0.0
         while not self._finishing.wait(max(rest, _TICK_SECONDS)):
             began = time.thread_time()
-            self._refresh()
+            self.refresh()
             rest = _REST_FACTOR * (time.thread_time() - began)
-        self._refresh()
+        self.refresh()
 
     def finish(self) -> None:
         self._finishing.set()
         self.join(timeout=300)  # only a hung disk or a stuffed pipe takes this long
 
-    def _refresh(self) -> None:
+    def refresh(self) -> None:
         try:
             history = self._follower.poll()
             if history and len(history.sessions) > self._old_sessions:

@@ -119,6 +119,8 @@ class Status:
     stored: list[int] = field(default_factory=list)  # finished, and in the spool or set aside
     doubts: list[Doubt] = field(default_factory=list)
     cases: CaseStatus | None = None
+    awaited: list[int] = field(default_factory=list)  # a rig's designs that have no result yet
+    sheets: dict[str, list[int]] = field(default_factory=dict)  # those, by the sheet they are on
 
 
 def status_of(board: Scoreboard, now: float | None = None, folder: Path | None = None) -> Status:
@@ -144,6 +146,10 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
     stored = stored_designs(folder, history) if folder and not live else []
     aside = {} if live else _set_aside(history)
     doubts = _doubts(board)
+    awaited = sorted(it.trial.id for it in history.unfinished if record.evaluator.manual)
+    sheets = defaultdict(list)
+    for number in awaited:
+        sheets[history.sheets.get(number)].append(number)
     return Status(
         name=board.name,
         method=board.method,
@@ -194,6 +200,8 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         stored=sorted({*stored, *aside}),
         doubts=doubts,
         cases=cases,
+        awaited=awaited,
+        sheets={path: ids for path, ids in sheets.items() if path},
     )
 
 
@@ -253,8 +261,8 @@ def _noted(progress: dict[str, Any]) -> dict[str, Any]:
 def _reason(history: History) -> str | None:
     session, budget = history.session, history.record.budget or 0
     if session.state == "finished" and history.spent < budget and session.has_forgotten:
-        room = count(budget - history.spent, "design")
-        return f"Results were forgotten since, so `ctd run` has room for {room}."
+        room = count(budget - history.spent, history.record.unit)
+        return f"Results were forgotten since, so {history.record.command} has room for {room}."
     return session.reason or (session.stopping if history.state == "running" else None)
 
 

@@ -11,6 +11,7 @@ from orchestrator.wording import (
     count,
     duration,
     headline,
+    listed,
     of_budget,
     print_lines,
     printable,
@@ -18,7 +19,7 @@ from orchestrator.wording import (
     show,
 )
 
-_STATE_STYLES = {"running": "cyan", "finished": "green", "interrupted": "yellow"}
+_STATE_STYLES = {"running": "cyan", "finished": "green", "interrupted": "yellow", "waiting": "cyan"}
 _BAR_WIDTH = 24
 
 
@@ -51,6 +52,11 @@ def status_lines(
     facts += [
         ("" if at else "running", line) for at, line in enumerate(_running(status, most_running))
     ]
+    if status.awaited:
+        facts.append(("awaited", listed(status.awaited, 40)))
+        facts += [
+            ("", f"on {printable(it)}: {listed(ids, 40)}") for it, ids in status.sheets.items()
+        ]
     for first in status.waiting[:1]:
         words = f"design {first.id}, after {count(first.attempts, 'attempt')}"
         waiting = count(len(status.waiting), "design")

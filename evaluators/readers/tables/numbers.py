@@ -16,6 +16,14 @@ _GROUPED = {
 }
 
 
+class MarkError(TableError):
+    """A number whose decimal mark is in doubt: its line, its cell, and the reason."""
+
+    def __init__(self, name: str, line: int, cell: str, reason: str, advice: str = "") -> None:
+        self.line, self.cell, self.reason = line, cell, f"{_tidy(cell)!r} {reason}"
+        super().__init__(f"{name}:{line}: {self.reason}{advice}")
+
+
 def read_number(cell: Cell, mark: str) -> float | None:
     """The cell's value, which may be NaN or infinite; None if it is no number."""
     if not isinstance(cell, str):
@@ -37,22 +45,22 @@ def decimal_mark(name: str, separator: str | None, cells: Iterable[tuple[int, Ce
             continue
         possible = [mark for mark in ".," if read_number(text, mark) is not None]
         if len(possible) == 2:
-            doubts.setdefault("." if "." in text else ",", (line, text))
+            doubts.setdefault("." if "." in text else ",", (line, cell))
         elif possible:
-            proofs.setdefault(possible[0], (line, text))
+            proofs.setdefault(possible[0], (line, cell))
             grouping |= ("," if possible[0] == "." else ".") in text
-    advice = "say which with `decimal: point` or `decimal: comma`, beside `file:`"
+    advice = "; say which with `decimal: point` or `decimal: comma`, beside `file:`"
     if len(proofs) == 2:
         (first, one), (second, other) = sorted(proofs.values())
-        raise TableError(
-            f"{name}:{second}: {other!r} has another decimal mark than {one!r} on line {first}"
+        raise MarkError(
+            name, second, other, f"has another decimal mark than {_tidy(one)!r} on line {first}"
         )
     mark = next(iter(proofs), ".")
     # Semicolons are what a spreadsheet writes where 1.250 means 1250.
     unproven = not proofs and separator == ";"
-    for sign, (line, text) in doubts.items():
+    for sign, (line, cell) in doubts.items():
         if unproven or (sign != mark and not grouping):
-            raise TableError(f"{name}:{line}: {text!r} could be decimals or thousands; {advice}")
+            raise MarkError(name, line, cell, "could be decimals or thousands", advice)
     return mark
 
 

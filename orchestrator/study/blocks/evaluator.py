@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
 
@@ -40,7 +40,7 @@ from orchestrator.study.blocks.values import (
     shell_line,
 )
 
-_KINDS = ("function", "command", "steps", "problem", "table", "plugin")
+_KINDS = ("function", "command", "steps", "problem", "table", "plugin", "manual")
 _SIMULATORS = ("function", "command")  # the kinds that run in a folder of their own
 
 
@@ -120,6 +120,9 @@ Table = Annotated[TableBlock, ShortFor("file", Text)]
 class EvaluatorKeys(Block):
     """The evaluator's keys that the journal records as they are, and gives back typed."""
 
+    manual: Annotated[
+        Literal[True] | None, Key("A person runs the designs, with `ctd ask` and `ctd tell`.")
+    ] = None
     stdin: Stdin = None
     timeout: Timeout = None
     files: Annotated[
@@ -277,7 +280,10 @@ class EvaluatorBlock(EvaluatorKeys, CriteriaKeys):
         for name, key in sorted(self.declared().items()):
             is_given = name in self.model_fields_set and getattr(self, name)
             if is_given and key.kinds and self.kind not in key.kinds:
-                raise Invalid((name,), f"a {self.kind} takes no {name!r}")
+                what = "manual evaluator" if self.manual else self.kind
+                raise Invalid((name,), f"a {what} takes no {name!r}")
+        if self.manual and self.scheduler:
+            raise Invalid(("scheduler",), "a manual evaluator has no batch jobs")
         if self.steps and self.stdin:
             raise Invalid(("stdin",), "with `steps`, give `stdin` to the step that reads it")
         if self.wait_if and self.fail_if and (both := {*self.wait_if.exit} & {*self.fail_if.exit}):
@@ -292,6 +298,8 @@ def is_evaluator(value: object) -> bool:
 
 def expand_short_form(value: Any) -> Any:
     """The block that a function, an evaluator or a name alone stands for."""
+    if isinstance(value, str) and value == "manual":
+        return {"manual": True}
     if is_reference(value) or (isinstance(value, str) and value in EVALUATORS.names()):
         return {"plugin": value}
     if is_evaluator(value):

@@ -76,6 +76,16 @@ class StudyRecord(StudyBlock, extra="ignore"):
         return CaseProblem(**self.arguments_of(CaseProblem))
 
     @property
+    def unit(self) -> str:
+        """What an id stands for, and the budget counts."""
+        return "design" if self.cases is None else "simulation"
+
+    @property
+    def command(self) -> str:
+        """The command that takes the run further."""
+        return "`ctd ask`" if self.evaluator.manual else "`ctd run`"
+
+    @property
     def method_name(self) -> str:
         """The method's name, without its options."""
         return str(self.method["name"] if isinstance(self.method, Mapping) else self.method)

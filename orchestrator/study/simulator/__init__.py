@@ -13,6 +13,8 @@ def build_simulator(context: Context, problem: Problem | None) -> Simulator:
         return stand_ins.build_problem(problem, context.home, context.spec, context.example)
     if table := context.block.table:
         return stand_ins.build_table(table, context.home, context.spec)
+    if context.block.manual:
+        return Simulator(None, context.home)
     builders = {
         "command": command.build_command,
         "function": function.build_function,

@@ -30,7 +30,7 @@ class Simulator:
     """An evaluator that is known to be able to start, and what was learnt in building it.
 
     Attributes:
-        evaluator: It takes `folder`, or a copy of that, as its source.
+        evaluator: It takes `folder`, or a copy of that, as its source. None if it is manual.
         folder: The nearest folder that holds the study and all of `needs`.
         needs: The files and folders that a worker needs.
         warnings: What may not be as the user meant.
@@ -39,7 +39,7 @@ class Simulator:
         widths: For each variable that is written into a field, the narrowest one.
     """
 
-    evaluator: Evaluator
+    evaluator: Evaluator | None
     folder: Path
     needs: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()

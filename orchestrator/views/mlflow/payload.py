@@ -31,7 +31,7 @@ _STAGES = {
 # Copies under `progress/` therefore come before the variables' `x/`. A run that has `gain/` or
 # `governing/` too needs copies under an earlier prefix.
 _SHOWN_FIRST = ("hypervolume", "log_ei", "stage")
-_STATUSES = {"running": "RUNNING", "finished": "FINISHED", "failed": "FAILED"}
+_STATUSES = {"running": "RUNNING", "waiting": "RUNNING", "finished": "FINISHED", "failed": "FAILED"}
 _TAGGED_KEYS = (
     "budget",
     "cost_budget",

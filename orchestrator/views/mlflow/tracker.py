@@ -80,7 +80,7 @@ class Tracker:
             self._warned = True
             log.warning(
                 "Cannot write to MLflow at %s (%s). Nothing is lost: MLflow catches up when it "
-                "is back, or at the next `ctd run`.",
+                "is back, or at the next `ctd run` or `ctd tell`.",
                 self._destination.public,
                 headline(reason, 300),
             )

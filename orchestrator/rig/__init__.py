@@ -1,0 +1,1 @@
+"""A study whose evaluator is a person: designs go out on a sheet, and results come back on it."""
