@@ -52,6 +52,7 @@ nav:
       - Recipes for common solvers: recipes.md
       - State a problem: stating-a-problem.md
       - Hold in every load case or corner: cases.md
+      - Drive a test rig by spreadsheet: rig.md
       - Fit a model to a measurement: calibration.md
       - Start from existing results: data.md
       - Look at the results: results.md

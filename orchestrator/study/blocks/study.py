@@ -183,6 +183,7 @@ class StudyBlock(Block):
     evaluator: Annotated[
         EvaluatorBlock,
         BeforeValidator(expand_short_form),
+        WrittenAs(Literal["manual"] | EvaluatorBlock),
         Key("The simulator: a function, command, steps, problem or table; or manual, for a rig."),
     ]
     budget: Annotated[
