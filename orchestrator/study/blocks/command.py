@@ -93,7 +93,9 @@ Command = Annotated[tuple[str, ...], PlainValidator(_arguments), WrittenAs(Argum
 COMMAND = Key("A program and its arguments. There is no shell.", record="never")
 
 # The keys that a step shares with the evaluator.
-Stdin = Annotated[Word | None, Key("A file to feed to the command.", always=True, kinds=COMMANDS)]
+Stdin = Annotated[
+    Word | None, Key("A file or a template for standard input.", always=True, kinds=COMMANDS)
+]
 Timeout = Annotated[
     Duration | None, Key("A time limit, in seconds or as 30m, 2h or 1d.", always=True)
 ]

@@ -162,7 +162,7 @@ class EvaluatorKeys(Block):
     keep: Annotated[
         _Wildcards,
         Key(
-            "Wildcards for the files to bring back to the run folder.",
+            "Wildcards for the files or folders to bring back to the run folder.",
             always=True,
             kinds=_SIMULATORS,
         ),
@@ -253,7 +253,7 @@ class EvaluatorBlock(EvaluatorKeys, CriteriaKeys):
     keep_limit: Annotated[
         Size,
         Key(
-            "The most that one attempt may keep, in bytes or as 50MB.",
+            "The most that one attempt may keep, in bytes or as 50MB, which is the default.",
             record="never",
             kinds=_SIMULATORS,
         ),

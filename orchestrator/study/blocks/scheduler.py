@@ -47,12 +47,12 @@ class Resources(Block):
     tasks: Annotated[
         PositiveCount, Key("The number of MPI ranks on all nodes together; by default one on each.")
     ] = 1
-    cpus: Annotated[Amount, Key("The cores for each task.")] = 1
-    gpus: Annotated[Amount, Key("The GPUs on each node.")] = 0
+    cpus: Annotated[Amount, Key("The cores for each task. A fraction of one will do.")] = 1
+    gpus: Annotated[Amount, Key("The GPUs on each node. A fraction of one will do.")] = 0
     custom: Annotated[
         dict[Word, PositiveAmount],
         OrEmpty,
-        Key("Amounts of a Ray cluster's own resources, such as licences."),
+        Key("Amounts of a Ray cluster's own resources, as {licence: 1}."),
     ] = {}
 
     @model_validator(mode="before")
@@ -82,7 +82,7 @@ class SchedulerBlock(Block):
     ] = None
     options: Annotated[_Words, Key("Further arguments of sbatch or qsub.")] = ()
     parallel_environment: Annotated[
-        Word | None, Key("Grid Engine's environment for a job of several cores.")
+        Word | None, Key("Grid Engine's, for a job of several cores. `qconf -spl` lists them.")
     ] = None
     submit: Annotated[_Words, Key("For another scheduler, the command that queues a script.")] = ()
     status: Annotated[_Words, Key("For another scheduler, the command that lists your jobs.")] = ()
@@ -93,7 +93,9 @@ class SchedulerBlock(Block):
     ended_pattern: Annotated[
         Text | None, Key("It matches the lines of ended jobs in what `status` prints.")
     ] = None
-    poll: Annotated[Duration, Key("The time between two status queries.")] = 10.0
+    poll: Annotated[Duration, Key("The time between two status queries, in seconds or as 1m.")] = (
+        10.0
+    )
     grace: Annotated[
         Duration, Key("How long a result may take to appear after its job has left the queue.")
     ] = 60.0

@@ -160,7 +160,7 @@ class StudyBlock(Block):
     robust: Annotated[
         Any,
         WrittenAs(Literal["mean"] | block_of(keys.RobustKeys)),
-        Key("What is asked of designs with tolerances."),
+        Key("What is asked of designs with tolerances; by default their mean."),
     ] = None
     fidelity: Annotated[
         Any,
@@ -197,7 +197,7 @@ class StudyBlock(Block):
     workers: Annotated[
         int | Literal["auto"],
         BeforeValidator(_workers),
-        Key("The number of evaluations at a time.", always=True),
+        Key("The number of evaluations at a time, or auto for all that fit.", always=True),
     ] = 1
     batch: Annotated[
         bool, Key("Wait for all running designs before choosing the next ones.", always=True)
