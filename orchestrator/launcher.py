@@ -20,14 +20,14 @@ from orchestrator.errors import JournalError, Refused, RunFailed
 from orchestrator.executors.ray.plan import Plan, Target, WorkerConfig
 from orchestrator.executors.ray.process import run_on_ray
 from orchestrator.executors.ray.target import check_lasting, choose_target
-from orchestrator.journal import Follower
+from orchestrator.journal import Follower, read_history
 from orchestrator.journal.folder import hold, spool_folder
 from orchestrator.journal.ledger import Ledger
 from orchestrator.runtime import spool
 from orchestrator.runtime.interrupts import Interrupts
 from orchestrator.runtime.session import begin_session, end_session
 from orchestrator.runtime.stopping import Ending, LoopConfig, budget_spent
-from orchestrator.study import Study, load_study
+from orchestrator.study import Study, load_study, optimizer_from_record
 
 if TYPE_CHECKING:
     from orchestrator.result import Result
@@ -126,9 +126,11 @@ def launch(
             logger.warning("%s", warning)
         plan = _plan(study, user_code, folder, target, ledger)
         plan.worker_config.spool.mark(plan.worker_config.launcher)
-        ending = budget_spent(ledger, plan.rules, folder) or run_on_ray(plan, interrupts.stop)
+        spent = budget_spent(ledger, LoopConfig.of(study), folder)
+        ending = spent or run_on_ray(plan, interrupts.stop)
         with contextlib.suppress(JournalError):  # which the next line reports
-            spool.close_spool(folder, study.spec, cancel=interrupts.cancels_jobs())
+            spec = optimizer_from_record(read_history(folder).record).spec  # as last reloaded
+            spool.close_spool(folder, spec, cancel=interrupts.cancels_jobs())
         try:
             end_session(folder, ending)
         except RunFailed:
@@ -150,7 +152,6 @@ def _plan(study: Study, user_code: Pickled, folder: Path, target: Target, ledger
         target=target,
         folder=folder.absolute(),
         session=len(ledger.sessions),
-        rules=LoopConfig.of(study),
         remaining=study.budget - ledger.spent,
         workers=study.workers,
         resources={"CPU": resources.cpus * resources.tasks, **gpus, **resources.custom},

@@ -55,7 +55,7 @@ def withdraw(folder: Path, board: Scoreboard, chosen: Sequence[int], *, again: b
             for it in trials
             if it.point != board.baseline_design and board.spec.admits(it.point)
         ]
-    history, name = _answered(folder, board, request)
+    history, name = answered(folder, board, request)
     if (ids := history.answered.get(name)) is None:
         return
     left = max(history.record.budget - history.spent, 0)
@@ -106,11 +106,11 @@ def designs(ids: Sequence[int]) -> str:
 def hand_in(
     folder: Path, board: Scoreboard, request: dict[str, Any]
 ) -> tuple[History, Sequence[int] | None]:
-    history, name = _answered(folder, board, request)
+    history, name = answered(folder, board, request)
     return history, history.answered.get(name)
 
 
-def _answered(folder: Path, board: Scoreboard, request: dict[str, Any]) -> tuple[History, str]:
+def answered(folder: Path, board: Scoreboard, request: dict[str, Any]) -> tuple[History, str]:
     try:
         name = submit(folder, request, board.simulation_spec)
     except (Refused, RunFailed) as error:

@@ -8,7 +8,7 @@ import typer
 from orchestrator.cli.cluster import cluster
 
 COMMANDS = (
-    *("init", "check", "run", "status", "logs", "stop", "cancel"),
+    *("init", "check", "run", "reload", "status", "logs", "stop", "cancel"),
     *("ask", "tell", "add", "forget", "accept", "reread"),
     *("front", "report", "predict", "export", "ui", "bench"),
 )

@@ -11,8 +11,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from evaluators import Evaluator, Outcome
 from orchestrator.journal import History, read_history
@@ -22,6 +23,7 @@ from orchestrator.runtime.loop import Loop
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.session import begin_session, end_session
 from orchestrator.runtime.stopping import LoopConfig
+from orchestrator.study import optimizer_from_record
 
 if TYPE_CHECKING:
     from orchestrator.study import Study
@@ -40,14 +42,14 @@ class InProcessExecutor:
         self,
         evaluator: Evaluator,
         source: Path,
-        workers: int,
+        workers: int | Literal["auto"],
         *,
         duration: Callable[[Job], float] = lambda job: 0.0,
         instant_decisions: bool = False,
     ) -> None:
         self._evaluator = evaluator
         self._source = source
-        self._workers = [Worker(n + 1, socket.gethostname(), os.getpid()) for n in range(workers)]
+        self.resize(workers)
         self._duration = duration
         self._passing = (lambda: 0.0) if instant_decisions else time.perf_counter
         self._time, self._set_at = time.time(), self._passing()
@@ -88,6 +90,10 @@ class InProcessExecutor:
     def release(self, design: int) -> None:
         """Do nothing, since these attempts leave nothing on disk."""
 
+    def resize(self, workers: int | Literal["auto"]) -> None:
+        numbers = range(1, 2 if workers == "auto" else workers + 1)
+        self._workers = [Worker(number, socket.gethostname(), os.getpid()) for number in numbers]
+
     def keep(self, count: int) -> None:
         """Do nothing, since these workers cost nothing."""
 
@@ -112,13 +118,13 @@ def run_in_process(
             executor = InProcessExecutor(
                 evaluator,
                 study.folder,
-                1 if study.workers == "auto" else study.workers,
+                study.workers,
                 duration=duration,
                 instant_decisions=instant_decisions,
             )
             with contextlib.closing(Recorder(path, now=executor.now)) as recorder:
-                ending = Loop(
-                    study.optimizer(data=False), executor, recorder, LoopConfig.of(study), stop
-                ).run()
+                optimizer, config = study.optimizer(data=False), LoopConfig.of(study)
+                renew = partial(optimizer_from_record, **study.user_code.loaded())
+                ending = Loop(optimizer, executor, recorder, config, stop, renew).run()
             end_session(path, ending)
         return read_history(path)

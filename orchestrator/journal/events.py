@@ -70,6 +70,7 @@ class Start(Event):
     study: dict[str, Any] | None = None
     previous: Mapping[str, Any] | None = None
     measured: Mapping[str, Mapping[str, str]] | None = None
+    source: Mapping[str, Any] | None = None
 
 
 class Driver(Event):
@@ -212,6 +213,15 @@ class Accept(Amendment):
 
     ids: Sequence[int]
     request: str
+
+
+class Reload(Amendment):
+    """`ctd reload` gave the session an edited `study`, unless there is a `refusal`."""
+
+    request: str
+    study: dict[str, Any] | None = None
+    source: Mapping[str, Any] | None = None
+    refusal: str | None = None
 
 
 class Sheet(Amendment):

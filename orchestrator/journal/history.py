@@ -159,6 +159,8 @@ class History:
     previous: Mapping[str, Any] = field(default_factory=dict)  # added variables' earlier values
     measured: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # curves, by output
     answered: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # each request's designs
+    refusals: Mapping[str, str] = field(default_factory=dict)  # why a request was not taken
+    source: Mapping[str, Any] = field(default_factory=dict)  # as `Study.source` last gave it
     sheets: Mapping[int, str] = field(default_factory=dict)  # the path that each design went out on
     origins: Mapping[int, Origin] = field(default_factory=dict)
 

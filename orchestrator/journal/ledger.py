@@ -34,6 +34,8 @@ from orchestrator.journal.versions import Versions
 if TYPE_CHECKING:
     from orchestrator.study.blocks.record import StudyRecord
 
+_AIM = ("variables", "objectives", "constraints", "derived", "robust")
+
 
 class Ledger:
     """A run's state after the events applied so far. `History` describes most of the fields."""
@@ -57,6 +59,10 @@ class Ledger:
         self.previous: dict[str, Any] = {}
         self.measured: Mapping[str, Mapping[str, str]] = {}
         self.answered: dict[str, tuple[int, ...]] = {}
+        self.refusals: dict[str, str] = {}
+        self.source: Mapping[str, Any] = {}
+        self.spared: set[int] = set()  # the designs that were under way at a reload
+        self.aimed_at = 0  # the first id that was chosen for the problem as it now is
         self.sheets: dict[int, str] = {}
         self.origins: dict[int, Origin] = {}
 
@@ -115,6 +121,8 @@ class Ledger:
             previous=dict(self.previous),
             measured=self.measured,
             answered=dict(self.answered),
+            refusals=dict(self.refusals),
+            source=self.source,
             sheets=dict(self.sheets),
             origins=dict(self.origins),
         )
@@ -123,14 +131,28 @@ class Ledger:
         assert event.study and event.run_id and event.host is not None and event.pid is not None
         self._interrupt_attempts(self.updated)
         self._fill_in(event.previous or {})
-        if self.study and _shape(self.study) != _shape(event.study):
-            self.memory = None
+        self._take_study(event.study, event.source)
         self.versions.begin_session(event.study, event.time)
-        self.run_id = event.run_id
+        self.run_id, self.spared = event.run_id, set()
         self.measured = self.measured if event.measured is None else event.measured
-        self.study = event.study
-        vars(self).pop("record", None)
         self.sessions.append(Session(event.time, event.host, event.pid, event.versions or {}))
+
+    def _on_reload(self, event: events.Reload) -> None:
+        self.answered[event.request] = ()
+        if event.study is None:
+            self.refusals[event.request] = event.refusal or ""
+        else:
+            self.revision += event.study != self.study
+            self.spared |= {n for n, design in self.unfinished.items() if design.attempts}
+            self._take_study(event.study, event.source)
+
+    def _take_study(self, study: dict[str, Any], source: Mapping[str, Any] | None) -> None:
+        if self.study and _shape(self.study) != _shape(study):
+            self.memory = None
+        if self.study and any(self.study.get(key) != study.get(key) for key in _AIM):
+            self.aimed_at = self.next_id
+        self.study, self.source = study, source or {}
+        vars(self).pop("record", None)
 
     def _on_driver(self, event: events.Driver) -> None:
         self._update_session(drivers=self.sessions[-1].drivers + 1)

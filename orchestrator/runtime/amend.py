@@ -1,4 +1,4 @@
-"""A user's changes to a run: designs added, cancelled, forgotten or accepted. Each is one event."""
+"""A user's changes to a run: designs added, cancelled, forgotten or accepted, and reloads."""
 
 import contextlib
 import logging
@@ -21,6 +21,7 @@ from orchestrator.journal.folder import (
 from orchestrator.journal.stored import is_out, is_out_of_sight, stored_designs
 from orchestrator.journal.upgrade import FORMAT
 from orchestrator.runtime.recorder import Recorder
+from orchestrator.runtime.reloading import take_reload
 from orchestrator.runtime.results import Results
 from orchestrator.runtime.spool import sweep
 from orchestrator.study import optimizer_from_record
@@ -84,6 +85,9 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
                 recorder.write(_forgetting(recorder, spec, request, name, live))
             elif "cancel" in request:
                 recorder.write(_cancellation(recorder, spec, request, name, live))
+            elif "reload" in request:
+                take_reload(recorder, request, name, live)
+                spec = optimizer_from_record(ledger.record).spec
             elif "accept" in request:
                 recorder.write(events.Accept(ids=request["accept"], request=name))
             else:

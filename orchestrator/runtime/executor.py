@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from evaluators.spool.runner import setup_failure
 
@@ -77,6 +77,9 @@ class Executor(Protocol):
 
     def release(self, design: int) -> None:
         """Drop what the design's attempts have left on disk: its result is in the journal."""
+
+    def resize(self, workers: int | Literal["auto"]) -> None:
+        """Have this many workers from now on. None is let go while it has a job."""
 
     def keep(self, count: int) -> None:
         """Let go of idle workers beyond `count`: there will never be work for more."""

@@ -6,6 +6,7 @@ So a loop that is started on the journal of a dead one simply carries on.
 
 import logging
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ from orchestrator.runtime.remarks import Remarks
 from orchestrator.runtime.results import Results
 from orchestrator.runtime.resume import ruled_out
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
+from orchestrator.study import optimizer_from_record
+from orchestrator.study.blocks.record import StudyRecord
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +36,10 @@ _CANCEL_AGAIN_SECONDS = 5.0
 
 
 class Loop:
-    """Runs one session's designs: chooses them, starts them, and takes in their results."""
+    """Runs one session's designs: chooses them, starts them, and takes in their results.
+
+    `renew` gives the optimiser of a study that is reloaded.
+    """
 
     def __init__(
         self,
@@ -42,15 +48,14 @@ class Loop:
         recorder: Recorder,
         config: LoopConfig,
         stop: Callable[[], Stop],
+        renew: Callable[[StudyRecord], Optimizer] = optimizer_from_record,
     ) -> None:
-        self._optimizer = optimizer
         self._executor = executor
         self._recorder = recorder
         self._ledger = recorder.ledger
-        self._config = config
         self._stop = stop
-        self._results = Results(recorder, optimizer.spec)
-        self._ruled_out = set(ruled_out(self._ledger.unfinished.values(), optimizer))
+        self._renew = renew
+        self._take_study(optimizer, config)
         self._troubled: set[int] = set()  # the designs whose scheduler does not answer
         self._remarks = Remarks(recorder.folder)
         self._cancelled_at: dict[int, float] = {}  # when each design's worker was last told
@@ -76,6 +81,13 @@ class Loop:
             decided = not ending and self._advance()
             self._collect(0 if decided else self._patience(ending))
 
+    def _take_study(self, optimizer: Optimizer, config: LoopConfig) -> None:
+        self._optimizer, self._config, self._study = optimizer, config, self._ledger.study
+        self._results = Results(self._recorder, optimizer.spec)
+        self._outside = set(ruled_out(self._ledger.unfinished.values(), optimizer))
+        self._most_workers = sys.maxsize if config.workers == "auto" else config.workers
+        self._executor.resize(config.workers)
+
     def _take_over(self) -> None:
         self._restore()
         self._recorder.write(events.Driver())
@@ -87,6 +99,10 @@ class Loop:
 
     def _take_requests(self) -> None:
         if amend.take_requests(self._recorder, self._optimizer.spec):
+            if self._ledger.study != self._study:
+                self._take_study(
+                    self._renew(self._ledger.record), LoopConfig.of(self._ledger.record)
+                )
             self._restore()
             self._exhausted = None
             self._review()
@@ -144,7 +160,7 @@ class Loop:
         for design in self._waiting():
             number = design.trial.id
             is_adopted = self._executor.adopts and retries.orphan_of(design)
-            if not (is_adopted or self._take_finished(number)) and number in self._ruled_out:
+            if not (is_adopted or self._take_finished(number)) and number in self._outside:
                 self._recorder.write(events.Withdraw(id=number))
                 self._restore()
                 self._executor.release(number)
@@ -154,16 +170,18 @@ class Loop:
         unfinished = len(self._ledger.unfinished)
         if self._exhausted or self._crash or unfinished >= self._remaining():
             return False
-        if self._ruled_out & self._ledger.unfinished.keys():
+        if self._outside and any(map(self._is_ruled_out, self._ledger.unfinished.values())):
             return False
         if not self._config.batch:
             # A design that pauses before a retry keeps its place: with one worker, nothing
             # is chosen until it has a result.
-            return unfinished < len(self._executor.workers())
+            return unfinished < min(len(self._executor.workers()), self._most_workers)
         batch_is_open = self._ledger.asks_since_result >= unfinished and not any(
             design.attempts for design in self._ledger.unfinished.values()
         )
-        return batch_is_open and unfinished < self._executor.expected_workers()
+        return batch_is_open and unfinished < min(
+            self._executor.expected_workers(), self._most_workers
+        )
 
     def _ask(self) -> None:
         try:
@@ -194,7 +212,7 @@ class Loop:
         ready = [design for design in self._waiting() if retries.ready_at(design) <= now]
         # Orphans go first: they may be running, or finished, already.
         ready.sort(key=lambda design: retries.orphan_of(design) is None)
-        for design in ready[: min(len(idle), max(self._remaining() - len(busy), 0))]:
+        for design in ready[: self._room()]:
             adopting = self._executor.adopts and retries.orphan_of(design) is not None
             worker = retries.choose_worker(design, idle, stay=adopting or self._config.restarts)
             idle.remove(worker)
@@ -215,7 +233,7 @@ class Loop:
             moments.append(self._ledger.sessions[-1].started + self._config.wall_seconds)
         # Those in the past are designs that wait for a worker, or became ready this instant.
         now = self._executor.now()
-        if len(self._busy()) < min(len(self._executor.workers()), self._remaining()):
+        if self._room():
             return max(min(moments, default=math.inf) - now, 0)
         return min((moment - now for moment in moments if moment > now), default=math.inf)
 
@@ -277,7 +295,7 @@ class Loop:
         if orphaned:  # it may have finished, and only adopting it tells
             self._recorder.write(end)
             return
-        if job.design in self._ruled_out:
+        if self._is_ruled_out(design):
             self._recorder.write(replace(end, cause=INTERRUPTED))
             return
         if design.cancelled:
@@ -340,9 +358,19 @@ class Loop:
     def _waiting(self) -> list[Unfinished]:
         return [design for design in self._ledger.unfinished.values() if not design.running]
 
+    def _room(self) -> int:
+        """How many more attempts may start now."""
+        busy = self._busy()
+        idle = sum(worker not in busy for worker in self._executor.workers())
+        return max(min(idle, min(self._remaining(), self._most_workers) - len(busy)), 0)
+
     def _remaining(self) -> int:
         return self._config.budget - self._ledger.spent
 
     def _is_unwanted(self, design: Unfinished) -> bool:
         """Whether it is open only because its attempt may turn out to have finished."""
-        return bool(design.cancelled) or design.trial.id in self._ruled_out
+        return bool(design.cancelled) or self._is_ruled_out(design)
+
+    def _is_ruled_out(self, design: Unfinished) -> bool:
+        """Whether the study no longer allows it. A reload lets what is under way finish."""
+        return design.trial.id in self._outside and design.trial.id not in self._ledger.spared

@@ -127,8 +127,9 @@ def ruled_out(designs: Iterable[Unfinished], optimizer: Optimizer) -> list[int]:
     return [trial.id for trial in trials if not is_allowed(trial)]
 
 
-def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any) -> None:
-    """Refuse a study that needs an output which a result lacks. `places` is its `outputs`."""
+def check_outputs(trials: list[Trial], optimizer: Optimizer, folder: Path, places: Any) -> None:
+    """Give the optimiser these trials, unless one lacks an output. `places` is its `outputs`."""
+    spec = optimizer.spec
     stated = {objective.name for objective in spec.objectives}
     stated |= set(places) if isinstance(places, Mapping) else set()
     for trial in trials:
@@ -145,6 +146,11 @@ def check_outputs(trials: Iterable[Trial], spec: Spec, folder: Path, places: Any
             "`ctd reread` may find it in the kept files, and `ctd forget` withdraws results that "
             "lack it. Or start a new run with --out."
         )
+    try:
+        optimizer.restore(trials)
+    except ValueError as error:
+        message = f"The results in {folder} do not fit the study as it is now: {error}"
+        raise Refused(message) from error
 
 
 def regraded(rows: Iterable[Row], spec: Spec) -> dict[int, Trial]:

@@ -15,7 +15,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from orchestrator.errors import Refused, RunFailed
+from orchestrator.errors import RunFailed
 from orchestrator.journal import History, events, upgrade
 from orchestrator.journal.file import FILE_NAME
 from orchestrator.journal.ledger import Ledger
@@ -70,13 +70,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
                 replace(imports.completed.get(it.id, it), point=previous | it.point)
                 for it in before.trials
             ]
-            check_outputs(trials, optimizer.spec, folder, study.block.evaluator.outputs)
-            try:
-                optimizer.restore(trials)
-            except ValueError as error:
-                raise Refused(
-                    f"The results in {folder} do not fit the study as it is now: {error}"
-                ) from error
+            check_outputs(trials, optimizer, folder, study.block.evaluator.outputs)
         if imports.completed:  # first, so that no study is ever on record without its outputs
             recorder.write(events.Reread.of(imports.completed.values()))
         start = events.Start(
@@ -88,6 +82,7 @@ def begin_session(study: Study, folder: Path) -> Ledger:
             study=record,
             previous=previous,
             measured=None if (measured := study.measurements()) == ledger.measured else measured,
+            source=study.source() or None,
         )
         recorder.write(start)
         _withdraw_ruled_out(recorder, optimizer)

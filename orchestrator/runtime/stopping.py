@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from orchestrator.wording import duration
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # the supervisor imports this module, and needs no optimiser
     from orchestrator.journal.events import EndState
     from orchestrator.journal.ledger import Ledger
     from orchestrator.study import Study
+    from orchestrator.study.blocks.record import StudyRecord
 
 # When this many designs fail from the start, the simulator is broken, not the designs.
 OPENING_FAILURES = 10
@@ -37,19 +38,21 @@ class LoopConfig:
     stall_tolerance: float
     restarts: bool = False  # whether checkpoints pass from one attempt to the next
     aim: str | None = None  # the condition on a result that ends the run
+    workers: int | Literal["auto"] = "auto"
 
     @classmethod
-    def of(cls, study: Study) -> Self:
+    def of(cls, study: Study | StudyRecord) -> Self:
         return cls(
             budget=study.budget,
             seed=study.seed,
-            retries=study.retries,
+            retries=study.evaluator.retries,
             batch=study.batch,
             wall_seconds=study.stop.wall_time,
             stall=study.stop.stall,
             aim=study.stop.when,
             stall_tolerance=study.stop.tolerance,
-            restarts=bool(study.block.evaluator.restart),
+            restarts=bool(study.evaluator.restart),
+            workers=study.workers,
         )
 
 
@@ -172,12 +175,13 @@ def aim_met(config: LoopConfig, optimizer: Optimizer) -> Ending | None:
 def stalled(ledger: Ledger, config: LoopConfig, optimizer: Optimizer) -> Ending | None:
     """The ending if the latest designs added next to nothing to the front.
 
-    Only designs that were chosen to widen the front count: stage 1 aims at a single point.
+    Only designs that were chosen to widen today's front count: stage 1 aims at a single point.
     """
     widening = [
         index
         for index, row in enumerate(ledger.rows)
         if row.trial.stage in ("diversify", "search") and row.is_spent
+        if row.trial.id >= ledger.aimed_at
     ]
     if config.stall is None or len(widening) < config.stall:
         return None

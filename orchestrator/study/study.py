@@ -20,7 +20,7 @@ from evaluators.pickling import Pickled, pack
 from evaluators.schedulers.queue import Batch
 from orchestrator.journal.file import plain
 from orchestrator.journal.versions import READ
-from orchestrator.study import designs, files, user_code
+from orchestrator.study import designs, files, user_code, version
 from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.study.blocks.study import StudyBlock, Tracking, validated
 from orchestrator.study.cases import resolved_cases
@@ -191,9 +191,9 @@ class Study:
         )
         return {name: files.resolved(self._home, name) for name in names}
 
-    def digests_of_read(self, version: Mapping[str, str]) -> dict[str, str]:
-        """Today's digests of the files that a function read while it made `version`."""
-        paths = {p: self._home / p.removeprefix(READ) for p in version if p.startswith(READ)}
+    def digests_of_read(self, parts: Mapping[str, str]) -> dict[str, str]:
+        """Today's digests of the files that a function read, among a version's `parts`."""
+        paths = {p: self._home / p.removeprefix(READ) for p in parts if p.startswith(READ)}
         return {part: it for part, path in paths.items() if (it := file_digest(path))}
 
     def measurements(self) -> dict[str, dict[str, str]]:
@@ -226,6 +226,13 @@ class Study:
             "problem": block.problem and block.problem.model_dump(),
         }
         return dict(plain(self.block.recorded() | self.user_code.record() | worked_out))
+
+    def source(self) -> dict[str, Any]:
+        """Its file's `path`, digests of its `keys`, and which were `replaced`; or nothing."""
+        if self._document is None:
+            return {}
+        keys = version.of_keys(self._document.data)
+        return {"path": str(self.path), "keys": keys, "replaced": sorted(self._keys)}
 
     def as_recorded(self) -> StudyRecord:
         """The study as the journal will give it back."""

@@ -68,6 +68,14 @@ def of_measurements(reader: Reader) -> dict[str, str]:
     }
 
 
+def of_keys(document: Mapping[str, Any]) -> dict[str, str]:
+    """A digest of each top-level key of a study file, with what may be secret left out."""
+    keys = {key: it for key, it in document.items() if key != "tracking"}
+    if isinstance(evaluator := keys.get("evaluator"), Mapping):
+        keys["evaluator"] = {k: it for k, it in evaluator.items() if k not in ("env", "setup")}
+    return {key: digest(repr(it).encode()) for key, it in keys.items()}
+
+
 def of_callable(function: Callable[..., Any]) -> str:
     """Its source, with the functions and plain values that it names in its own module."""
     return _of(_described(function, set()))

@@ -119,6 +119,7 @@ class Status:
     stored: list[int] = field(default_factory=list)  # finished, and in the spool or set aside
     doubts: list[Doubt] = field(default_factory=list)
     cases: CaseStatus | None = None
+    edited: list[str] = field(default_factory=list)  # keys of a live run's file, not yet reloaded
     awaited: list[int] = field(default_factory=list)  # a rig's designs that have no result yet
     sheets: dict[str, list[int]] = field(default_factory=dict)  # those, by the sheet they are on
 
@@ -146,6 +147,7 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
     stored = stored_designs(folder, history) if folder and not live else []
     aside = {} if live else _set_aside(history)
     doubts = _doubts(board)
+    edited = _edited_keys(history) if folder and history.state in ("running", "waiting") else []
     awaited = sorted(it.trial.id for it in history.unfinished if record.evaluator.manual)
     sheets = defaultdict(list)
     for number in awaited:
@@ -192,6 +194,7 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
             for cause, rows in failures_by_cause(history).items()
         ],
         notes=[
+            *([_edit_note(history, edited)] if edited else []),
             *filter(None, [_stored_note(stored), _set_aside_note(aside), version_warning(history)]),
             *filter(None, [cases.note if cases and not live else None]),
             *(doubt.note for doubt in doubts),
@@ -200,9 +203,33 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         stored=sorted({*stored, *aside}),
         doubts=doubts,
         cases=cases,
+        edited=edited,
         awaited=awaited,
         sheets={path: ids for path, ids in sheets.items() if path},
     )
+
+
+def _edited_keys(history: History) -> list[str]:
+    """The keys that the study's file has otherwise than when the run last took it."""
+    if not history.source or not (path := Path(history.source["path"])).is_file():
+        return []
+    from orchestrator.study import StudyError
+    from orchestrator.study.document import read_document
+    from orchestrator.study.version import of_keys
+
+    was = history.source["keys"]
+    try:
+        now = of_keys(read_document(path).data)
+    except StudyError:
+        return ["it cannot be read"]
+    return [key for key in was | now if was.get(key) != now.get(key)]
+
+
+def _edit_note(history: History, keys: list[str]) -> str:
+    edited = f"{history.source['path']} has been edited ({listed(keys)})"
+    if history.record.evaluator.manual:
+        return f"{edited}. The next `ctd ask` applies that."
+    return f"{edited} and not reloaded. `ctd reload` applies that to the run."
 
 
 def _stored_note(ids: list[int]) -> str | None:

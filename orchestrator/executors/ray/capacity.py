@@ -12,6 +12,7 @@ from pathlib import Path
 import ray
 
 from orchestrator.errors import Refused, RunFailed
+from orchestrator.executors.ray.connection import usable_cores
 from orchestrator.executors.ray.plan import Plan
 
 logger = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ class Capacity:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
+        self.workers = plan.workers  # a reload may change it
         self._nodes: list[Resources] = []
         self._counted = -math.inf
         self._fitted_once = False
@@ -43,7 +45,13 @@ class Capacity:
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
             self._nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
             self._counted = time.monotonic()
-        return max(self._room(), 1) if self._plan.workers == "auto" else self._plan.workers
+        if self.workers != "auto":
+            return self.workers
+        if self._plan.workers != "auto" and self._plan.target.address is None:
+            # This Ray was told of only as many cores as the workers then needed.
+            cores = {"CPU": float(usable_cores())}
+            return max(sum(places({**it, **cores}, self._plan.resources) for it in self._nodes), 1)
+        return max(self._room(), 1)
 
     def check(self, up: int, wanted: int) -> None:
         """Say why workers are missing, and raise once none can be expected any more."""

@@ -5,8 +5,9 @@ import logging
 import logging.handlers
 import queue
 import threading
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from evaluators.pickling import Pickled
 from evaluators.process.keeper import die_with_parent
@@ -23,6 +24,7 @@ class DriverState(NamedTuple):
     """What the driver tells the supervisor at each exchange."""
 
     demand: int | None  # how many workers the rest of the budget can use
+    size: int | Literal["auto"] | None  # how many the study wants, which a reload may change
     dismissed: frozenset[Worker]
     log: list[logging.LogRecord]
 
@@ -38,7 +40,7 @@ class DriverActor:
         self._log: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
         logging.getLogger("orchestrator").addHandler(logging.handlers.QueueHandler(self._log))
 
-    def drive(self, folder: Path, session: int, rules: LoopConfig, user_code: Pickled) -> Ending:
+    def drive(self, folder: Path, session: int, user_code: Pickled) -> Ending:
         """Run the session's loop to its end, from where the journal stands."""
         # The supervisor imports this module too, and needs none of these.
         from orchestrator.runtime.loop import Loop
@@ -51,9 +53,14 @@ class DriverActor:
                 if len(recorder.ledger.sessions) != session:
                     return INTERRUPTION  # our launcher was killed, and another has taken over
                 self._executor.spool = Spool(spool_folder(folder, recorder.ledger.run_id))
-                optimizer = optimizer_from_packed(recorder.ledger.record, user_code)
+                renew, record = (
+                    partial(optimizer_from_packed, code=user_code),
+                    recorder.ledger.record,
+                )
+                optimizer, rules = renew(record), LoopConfig.of(record)
                 threading.Thread(target=optimizer.prepare, daemon=True).start()
-                return Loop(optimizer, self._executor, recorder, rules, lambda: self._stop).run()
+                loop = Loop(optimizer, self._executor, recorder, rules, lambda: self._stop, renew)
+                return loop.run()
         except (Refused, RunFailed) as error:
             return Ending("failed", str(error))
 
@@ -67,4 +74,4 @@ class DriverActor:
         log = [self._log.get() for _ in range(self._log.qsize())]
         # In this order, so that a dismissal never comes with the demand from before it.
         dismissed = self._executor.dismissed
-        return DriverState(self._executor.demand, dismissed, log)
+        return DriverState(self._executor.demand, self._executor.size, dismissed, log)

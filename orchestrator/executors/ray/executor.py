@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 from ray.exceptions import ActorUnavailableError, OutOfMemoryError
 
@@ -32,7 +32,7 @@ class WorkerSet(NamedTuple):
 class RayExecutor:
     """The `Executor` whose workers are Ray actors.
 
-    `update`, `wake`, `dismissed` and `demand` are for the thread that speaks to the supervisor.
+    `update`, `wake`, `dismissed`, `demand` and `size` are for the supervisor's thread.
     """
 
     adopts = True
@@ -41,6 +41,7 @@ class RayExecutor:
         self.spool: Spool | None = None  # the run folder's, for the progress that workers send
         self.dismissed: frozenset[Worker] = frozenset()  # for the supervisor to end
         self.demand: int | None = None
+        self.size: int | Literal["auto"] | None = None  # the study's `workers`
         self._set = self._next_set = workers
         self._busy: set[Worker] = set()
         self._news: queue.SimpleQueue[tuple[Worker, Report | Notice] | None] = queue.SimpleQueue()
@@ -95,10 +96,14 @@ class RayExecutor:
         for actor in one_a_host.values():
             actor.release.remote(design)
 
+    def resize(self, workers: int | Literal["auto"]) -> None:
+        self.size = workers
+
     def keep(self, count: int) -> None:
         self.demand = count
         if self._set.shared:
             return
+        count = min(count, self.size) if isinstance(self.size, int) else count
         workers = self.workers()
         idle = [worker for worker in reversed(workers) if worker not in self._busy]
         self.dismissed |= set(idle[: max(len(workers) - count, 0)])

@@ -9,7 +9,6 @@ from evaluators.pickling import Pickled
 from evaluators.process.identity import ProcessId
 from evaluators.schedulers.queue import Batch
 from evaluators.spool.slot import Spool
-from orchestrator.runtime.stopping import LoopConfig
 
 # The supervisor's message that Ray is up, and so that from now on there may be work to save.
 CONNECTED = "connected"
@@ -51,7 +50,6 @@ class Plan:
     target: Target
     folder: Path
     session: int
-    rules: LoopConfig
     remaining: int  # designs left in the budget
     workers: int | Literal["auto"]
     resources: Mapping[str, float]  # per worker, by Ray's names

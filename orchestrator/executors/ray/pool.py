@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -42,14 +43,19 @@ class Pool:
     def __init__(self, plan: Plan, files: Path | Shipment) -> None:
         self._plan = plan
         self._files = files
+        self.seats = plan.seats  # a reload may add to them
         self._config = ray.put(plan.worker_config)
         custom = dict(plan.resources)
-        self._actor_class: Any = ray.remote(WorkerActor).options(
-            num_cpus=custom.pop("CPU", 0),
-            num_gpus=custom.pop("GPU", 0),
-            resources=custom,
-            max_concurrency=_CALLS_PER_SEAT * plan.seats,
-        )
+        self._actor_class: Any = ray.remote(WorkerActor)
+        self._options: dict[str, Any] = {
+            "num_cpus": custom.pop("CPU", 0),
+            "num_gpus": custom.pop("GPU", 0),
+            "resources": custom,
+            "max_concurrency": _CALLS_PER_SEAT * plan.seats,
+        }
+        # An embedded Ray has cores for its first workers only. Those that a reload adds share them.
+        is_embedded = plan.target.address is None
+        self._cores = ray.cluster_resources().get("CPU", 0) if is_embedded else math.inf
         self._members: dict[int, _Member] = {}
         self._closing: list[tuple[_Member, float]] = []
         self._wanted = 0
@@ -58,7 +64,7 @@ class Pool:
 
     def worker_set(self) -> WorkerSet:
         """The workers that are up. An actor that watches batch jobs counts once for each job."""
-        seats = self._plan.seats
+        seats = self.seats
         actors = {
             each.worker._replace(number=each.worker.number + seat): each.actor
             for each in self._members.values()
@@ -99,7 +105,9 @@ class Pool:
             ray.kill(member.actor)
 
     def _start(self, number: int) -> None:
-        actor = self._actor_class.remote()
+        is_extra = number > 1 and number * self._options["num_cpus"] > self._cores + 1e-6
+        options = self._options | ({"num_cpus": 0} if is_extra else {})
+        actor = self._actor_class.options(**options).remote()
         call = actor.prepare.remote(number, self._config, self._files)
         self._members[number] = _Member(actor, call)
 

@@ -121,7 +121,7 @@ class Supervisor:
         workers, stop = self._pool.worker_set(), self._launcher.stop()
         driver = self._driver_class.remote(workers, stop)
         try:
-            ending = driver.drive.remote(plan.folder, plan.session, plan.rules, plan.user_code)
+            ending = driver.drive.remote(plan.folder, plan.session, plan.user_code)
             answer, asked = driver.exchange.remote(None, stop), time.monotonic()
             while not ray.wait([ending], timeout=_TICK_SECONDS)[0]:
                 self._tend()
@@ -148,6 +148,10 @@ class Supervisor:
     def _take_in(self, state: DriverState) -> None:
         self._demand = self._demand if state.demand is None else state.demand
         self._dismissed |= state.dismissed
+        if isinstance(state.size, int) and self._plan.worker_config.batch:
+            self._pool.seats = max(self._pool.seats, state.size)  # idle ones cost nothing
+        elif state.size:
+            self._capacity.workers = state.size
         for record in state.log:
             self._launcher.send(record)
 
