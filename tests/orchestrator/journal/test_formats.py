@@ -4,6 +4,7 @@
 `format-2/` had batch jobs, a wait for a licence, and each way of changing a run.
 `format-3/` had a baseline, and stopped, cancelled and accepted results.
 `format-4/` had curves, an imported row with a blank, and a stop that no limit explained.
+`format-4-rig/` began on a rig, and went on with a simulator, whose study was reloaded.
 """
 
 import json
@@ -47,6 +48,13 @@ def test_a_scripted_run_writes_the_entries_that_release_0_2_wrote(tmp_path):
 def test_each_typed_event_gives_back_the_json_that_it_was_read_from(journal):
     for entry in map(json.loads, journal.read_text().splitlines()):
         assert Event.from_json(entry).to_json() == entry
+
+
+def test_a_rig_and_a_reload_of_format_4_read_as_they_were_written():
+    history = read_history(HERE / "format-4-rig")
+    assert [it.status for it in history.trials] == ["ok", "partial", "ok", "ok", "ok"]
+    assert (history.trials[0].point["x"], history.trials[0].as_run) == (0.125, True)
+    assert (history.origins[3].repeats, history.record.budget) == (1, 5)
 
 
 def test_format_2_reads_as_it_was_written():
