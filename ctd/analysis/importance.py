@@ -15,13 +15,21 @@ _TRIES = 16  # of other values for a variable, until the design keeps the rules
 _DRAWS, _ANCHORS = 32, 256
 # A search crowds its results near the front, so a model is too sure of the rest of the space.
 _MORE_DOUBT = 2.0
-_ESTIMATOR_ERROR = 0.01  # of a share, from the finite number of points
+_PARTS = 4  # of the points, which disagree where a few extreme values decide the shares
+_LEAST_ERROR = 0.005
 
 
 def total_effects(
     space: Space, mean: Callable[[Array], Array], points: int = _POINTS
 ) -> dict[str, Array]:
     """Each variable's share (k, ...) in the variation of `mean`, by Jansen's estimator."""
+    return {name: it[0] for name, it in _in_parts(space, mean, points, 1).items()}
+
+
+def _in_parts(
+    space: Space, mean: Callable[[Array], Array], points: int, parts: int
+) -> dict[str, Array]:
+    """The shares (parts, k, ...) that each part of the points gives."""
     rng, plain = np.random.default_rng(0), Space(space.variables)
     base, other = map(plain.spread, np.hsplit(sobol_points(points, 2 * space.dimension, 0), 2))
     if space.rules and len(valid := sample(space, points, rng)):
@@ -34,7 +42,8 @@ def total_effects(
         if variable.size > 1:
             rows, moved = _with_another_value(space, base, other, columns)
             change = (mean(moved) - centre[rows]) / unit
-            effects[variable.name] = (change**2).sum(0) / max(len(rows), 1)
+            squares = np.array_split(change**2, parts)
+            effects[variable.name] = np.array([it.sum(0) / max(len(it), 1) for it in squares])
     totals = np.maximum(np.sum(list(effects.values()), 0), 1e-300)
     return {name: effect / totals for name, effect in effects.items()}
 
@@ -52,15 +61,18 @@ def drawn_functions(space: Space, model: Posterior) -> Callable[[Array], Array]:
 def share_ranges(
     space: Space, drawn: Callable[[Array], Array], shares: Mapping[str, Mapping[str, float]]
 ) -> dict[str, dict[str, tuple[float, float]]]:
-    """For each output and variable, the range that holds its share and those in all `drawn`."""
-    effects = total_effects(space, drawn, _POINTS // 2)
+    """For each output and variable, its share ± what holds 95% of those of the `drawn`.
 
-    def around(found: Array) -> tuple[float, float]:
-        low, high = np.clip([found.min() - _ESTIMATOR_ERROR, found.max() + _ESTIMATOR_ERROR], 0, 1)
-        return float(low), float(high)
+    Doubt spreads a function's variation over all variables, so the truth may lie on the other side.
+    """
+    effects = _in_parts(space, drawn, _POINTS, _PARTS)
+
+    def around(share: float, others: Array) -> tuple[float, float]:
+        error = float(np.quantile(np.abs(others - share), 0.95)) + _LEAST_ERROR
+        return max(share - error, 0.0), min(share + error, 1.0)
 
     return {
-        output: {name: around(np.append(effects[name][j], share)) for name, share in own.items()}
+        output: {name: around(share, effects[name][:, j]) for name, share in own.items()}
         for j, (output, own) in enumerate(shares.items())
     }
 
