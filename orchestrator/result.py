@@ -99,12 +99,9 @@ class Result:
     @cached_property
     def figures(self) -> dict[str, go.Figure]:
         """The report's Plotly figures, by name."""
-        import plotly.graph_objects as go
-
         from orchestrator.views.report.analysis import Analysis
 
-        analysis = Analysis(self._board)
-        return analysis.figures | {name: go.Figure(it) for name, it in analysis.panels.items()}
+        return Analysis(self._board).notebook_figures()
 
     def predict(
         self, designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | pd.DataFrame | pd.Series

@@ -199,9 +199,8 @@ class Predictor:
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in each objective and each constrained output."""
-        effects = total_effects(self._spec.space, partial(self._searched, self._model.mean))
         return {
-            output: {name: float(shares[j]) for name, shares in effects.items()}
+            output: {name: float(shares[j]) for name, shares in self._effects.items()}
             for j, output in enumerate(self._spec.searched)
         }
 
@@ -209,6 +208,10 @@ class Predictor:
         """The least and the most that each share may be, given the model's own doubt."""
         drawn = drawn_functions(self._spec.space, self._model)
         return share_ranges(self._spec.space, partial(self._searched, drawn), self.importance())
+
+    @cached_property
+    def _effects(self) -> dict[str, Array]:
+        return total_effects(self._spec.space, partial(self._searched, self._model.mean))
 
     def _searched(self, modelled: Callable[[Array], Array], z: Array) -> Array:
         """The objectives and constrained outputs (q, k, ...), from the `modelled` outputs."""

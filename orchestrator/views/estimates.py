@@ -10,15 +10,19 @@ from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import estimate, printable, show
 
 
-def predicted(board: Scoreboard, designs: Sequence[Mapping[str, Any]]) -> dict[str, Estimate]:
-    """Return `Optimizer.predict`, for a caller that shows the doubts in its own way."""
-    with warnings.catch_warnings(action="ignore", category=PredictionWarning):
-        return board.optimizer.predict(designs)
+def predicted(
+    board: Scoreboard, designs: Sequence[Mapping[str, Any]]
+) -> tuple[dict[str, Estimate], dict[str, list[int]]]:
+    """Return `Optimizer.predict`, and the positions of the designs that each doubt is about."""
+    with warnings.catch_warnings(record=True, action="always", category=PredictionWarning) as said:
+        found = board.optimizer.predict(designs)
+    doubts = (it.message for it in said if isinstance(it.message, PredictionWarning))
+    return found, {str(doubt): list(doubt.rows) for doubt in doubts}
 
 
 def estimates(board: Scoreboard, designs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Return what `ctd predict --json` prints. A value that does not exist is None."""
-    found = predicted(board, designs)
+    found = predicted(board, designs)[0]
 
     def number(value: float) -> float | None:
         return float(value) if math.isfinite(value) else None

@@ -94,3 +94,39 @@ def long_run(folder, count):
         ]
     rewrite(folder, [*written, {**end, "time": start["time"] + count + 1}])
     return board_of(folder)
+
+
+def busy_run(folder):
+    """A run with four objectives, one of them a curve's misfit, and cases and a baseline."""
+    times = [0.25 * step for step in range(12)]
+
+    def answer(point, call):
+        h, k, load = point["wall_thickness_mm"], point["spring_rate"], point["load"]
+        return {
+            "gap": [k * t / 1e4 + h / 9 - 0.8 * load * t**0.5 for t in times],
+            "total_mass_kg": 40 * h**2 * (1.5 if point["material"] == "stainless steel" else 1),
+            "tip_deflection_mm": load / h**3 + 100 / k,
+            "first_frequency_hz": (k * h) ** 0.5,
+            "von_mises_stress_mpa": 90 * load / h,
+        }
+
+    return run(
+        folder,
+        answer,
+        variables={
+            "wall_thickness_mm": [1, 8],
+            "spring_rate": {"low": 200, "high": 30000, "log": True},
+            "material": {"choices": ["stainless steel", "aluminium"]},
+        },
+        objectives={
+            "total_mass_kg": "minimize",
+            "tip_deflection_mm": "minimize",
+            "first_frequency_hz": {"target": 250},
+            "misfit": "minimize",
+        },
+        derived={"fit": "rms(gap)", "misfit": "mean(fit)"},
+        constraints=["von_mises_stress_mpa <= allowed", "tip_deflection_mm <= 2"],
+        cases={"cruise": {"load": 1, "allowed": 120}, "hard landing": {"load": 2, "allowed": 150}},
+        baseline={"wall_thickness_mm": 6, "spring_rate": 900, "material": "aluminium"},
+        budget=32,
+    )

@@ -10,6 +10,7 @@ from orchestrator.views.front import ReportedDesign, pick, reported_baseline
 from orchestrator.views.report.scales import Axis, calls_for_log
 from orchestrator.views.report.style import hover, shown_stage
 from orchestrator.views.scoreboard import Scoreboard
+from orchestrator.views.titles import Titles
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Cloud:
 
     @classmethod
     def of(cls, board: Scoreboard, front: Sequence[ReportedDesign]) -> "Cloud":
-        names = board.objective_names
+        names, titles = board.objective_names, Titles(board)
         chosen = {design.index: design for design in front}
         designs = [
             chosen.get(at) or ReportedDesign(at, row, row.trial.outputs or {}, {})
@@ -60,10 +61,7 @@ class Cloud:
             steps=indices + 1,
             ids=ids,
             stages=np.array([shown_stage(it.row.trial.stage) for it in designs], dtype=object),
-            hovers=np.array(
-                [hover(it.row, {**it.outputs, **it.as_built}, it.uncertainty) for it in designs],
-                object,
-            ),
+            hovers=np.array([hover(design, titles) for design in designs], object),
             on_front=np.isin(indices, list(chosen)),
             counts=np.isin(indices, board.counted()[0]),
             is_compromise=ids == pick(board, front).compromise,
@@ -81,12 +79,19 @@ class Cloud:
             shown, column, log=calls_for_log(shown if self.on_front.sum() > 2 else column)
         )
 
-    def heights(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values scaled to 1 at the front's best and 0 at its worst, and those two ends."""
-        losses = self.values * signs
-        best, worst = losses[self.on_front].min(axis=0), losses[self.on_front].max(axis=0)
-        heights = 1 - (losses - best) / np.where(worst > best, worst - best, 1)
-        return heights, best * signs, worst * signs
+    def heights(
+        self, signs: np.ndarray, logs: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values scaled to 1 at the best and 0 at the worst, and those two ends.
+
+        The ends are those of the front and the baseline. `logs` are the logarithmic objectives.
+        """
+        shown = (self.values * signs)[self.on_front | self.is_baseline]
+        best, worst = shown.min(axis=0) * signs, shown.max(axis=0) * signs
+        values, top, bottom = (
+            np.where(logs, np.log(np.maximum(it, 1e-300)), it) for it in (self.values, best, worst)
+        )
+        return 1 - (values - top) / np.where(bottom != top, bottom - top, signs), best, worst
 
     def outside(self) -> int:
         """How many designs lie beyond the windows."""

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
-import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from orchestrator.views.report.cloud import Cloud
-from orchestrator.views.report.style import STAGE_COLOURS
+from orchestrator.views.report.style import STAGE_COLOURS, Figure
 
 _SCALE = "Viridis"
 _LINE_SHADES = 16  # a line has one colour, and a trace for each of hundreds would be slow
@@ -23,8 +22,8 @@ class Colouring(Protocol):
         """The chosen designs in groups of one colour."""
         ...
 
-    def explain(self, figure: go.Figure, trace: type) -> None:
-        """Add the key to the colours."""
+    def explained(self, figure: Figure) -> Figure:
+        """The figure, with the key to the colours added."""
         ...
 
 
@@ -41,11 +40,11 @@ class ByOrder:
         for shade in np.unique(shades[chosen]):
             yield sample_colorscale(_SCALE, float(shade))[0], chosen & (shades == shade)
 
-    def explain(self, figure: go.Figure, trace: type) -> None:
+    def explained(self, figure: Figure) -> Figure:
         bar = {"title": {"text": "evaluation", "side": "right"}, "thickness": 12, "outlinewidth": 0}
-        figure.update_layout(
-            coloraxis={"colorscale": _SCALE, "cmin": 1, "cmax": self._last, "colorbar": bar}
-        )
+        scale = {"colorscale": _SCALE, "cmin": 1, "cmax": self._last, "colorbar": bar}
+        figure["layout"]["coloraxis"] = scale
+        return figure
 
 
 class ByStage:
@@ -53,29 +52,25 @@ class ByStage:
         self._stages = cloud.stages
 
     def markers(self, chosen: np.ndarray) -> dict[str, Any]:
-        # Numbers on a scale, because Plotly checks a list of colour names one by one.
-        order = list(STAGE_COLOURS)
-        return {
-            "color": np.array([order.index(stage) for stage in self._stages[chosen]]),
-            "colorscale": list(STAGE_COLOURS.values()),
-            "cmin": 0,
-            "cmax": len(order) - 1,
-        }
+        return {"color": [STAGE_COLOURS[stage] for stage in self._stages[chosen]]}
 
     def groups(self, chosen: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         for stage, colour in STAGE_COLOURS.items():
             if (members := chosen & (self._stages == stage)).any():
                 yield colour, members
 
-    def explain(self, figure: go.Figure, trace: type) -> None:
-        for stage, colour in STAGE_COLOURS.items():
-            if stage in self._stages:
-                add_key(figure, trace, stage, {"color": colour, "size": 10})
+    def explained(self, figure: Figure) -> Figure:
+        space = {"type": "scatter3d", "z": [None]} if "scene" in figure["layout"] else {}
+        figure["data"] += [
+            key(stage, marker={"color": colour, "size": 10}, **space)
+            for stage, colour in STAGE_COLOURS.items()
+            if stage in self._stages
+        ]
         # The entries are only a key: hiding one would hide no design.
-        figure.update_layout(legend={"itemclick": False, "itemdoubleclick": False})
+        figure["layout"]["legend"] = {"itemclick": False, "itemdoubleclick": False}
+        return figure
 
 
-def add_key(figure: go.Figure, trace: type, name: str, marker: dict[str, Any]) -> None:
-    """Add a legend entry that draws nothing."""
-    nowhere = dict.fromkeys("xyz" if trace is go.Scatter3d else "xy", (None,))
-    figure.add_trace(trace(**nowhere, mode="markers", name=name, marker=marker, showlegend=True))
+def key(name: str, **look: Any) -> dict[str, Any]:
+    """Return a legend entry that draws nothing."""
+    return {"x": [None], "y": [None], "mode": "markers", "name": name, "showlegend": True} | look

@@ -1,15 +1,23 @@
 """What the run found, in plain sentences. The report opens with them."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from orchestrator.views.front import ReportedDesign, baseline_words, gains, pick, why_empty
+from orchestrator.views.margins import plain
 from orchestrator.views.report.limits import Limit, PressedBound
 from orchestrator.views.report.model_figures import LeftOutFit
 from orchestrator.views.scoreboard import Scoreboard
+from orchestrator.views.titles import compared
 from orchestrator.wording import count, listed, show
 
 _MOST_BOUNDS = 4
 _PRESSED = 0.5  # the share of the front that must lie on a bound
+
+
+Table = tuple[list[str], ...]  # its headings, and then its rows
 
 
 def findings(
@@ -18,62 +26,86 @@ def findings(
     limits: Sequence[Limit],
     bounds: Sequence[PressedBound],
     fits: Sequence[LeftOutFit] | str,
-) -> dict[str, str]:
+) -> dict[str, str | Table]:
     """Return each finding under its topic. `fits` is a reason, if there is no model."""
-    topics = {
-        "Gains": [*baseline_words(board, front), *_gains(board, front)],
-        "Trade-off" if len(front) > 1 else "Best design": [*_trade_off(board, front)],
-        "Limits": [*_limits(front, limits)],
-        "Bounds": [*_bounds(front, bounds)],
-        "Model": [*_trust(fits)],
+    ends = _ends(board, front)
+    is_long = len(ends) > 2 and len({end.id for end in ends}) > 1  # too long for sentences
+    topics: dict[str, str | Table] = {
+        "No front": "" if front else f"The front is empty. {why_empty(board)}",
+        "Gains": " ".join(
+            [*baseline_words(board, front), *_gains(ends if front[1:] and not is_long else [])]
+        ),
+        "Trade-off" if front[1:] else "Best design": _table(ends) if is_long else _trade_off(ends),
+        "Limits": " ".join(_limits(front, limits)),
+        "Bounds": " ".join(_bounds(front, bounds)),
+        "Model": " ".join(_trust(fits)),
     }
-    if not front:
-        topics = {"No front": [f"The front is empty. {why_empty(board)}"], **topics}
-    return {topic: " ".join(sentences) for topic, sentences in topics.items() if sentences}
+    return {topic: finding for topic, finding in topics.items() if finding}
 
 
-def _gains(board: Scoreboard, front: Sequence[ReportedDesign]) -> Iterator[str]:
-    picks, gained = (
-        pick(board, front),
-        dict(zip((it.id for it in front), gains(board, front), strict=True)),
-    )
+class _End(NamedTuple):
+    """The best design in one objective, by the numbers that designs are compared by."""
 
-    def words(gain: float) -> str:
-        return f"{abs(gain):.1%} {'better' if gain >= 0 else 'worse'}"
-
-    own = {name: it for name, it in gained.get(picks.compromise or 0, {}).items() if it is not None}
-    if own:
-        which = "The best compromise" if len(front) > 1 else "The best design"
-        changes = _and([f"{words(gain)} in {name}" for name, gain in own.items()])
-        yield f"{which}, design {picks.compromise}, is {changes}."
-    if own and len(front) > 1:
-        best = [
-            f"{words(gained[at][n] or 0)} in {n} (design {at})"
-            for n, at in picks.extremes.items()
-            if n in own
-        ]
-        yield f"At best, a design is {_and(best)}."
+    objective: str
+    title: str
+    id: int
+    values: list[float]  # its own, in every objective
+    worst: float  # on the front, in this objective
+    gain: float | None
 
 
-def _trade_off(board: Scoreboard, front: Sequence[ReportedDesign]) -> Iterator[str]:
-    if not front:
-        return
-    by_id, names = {design.id: design for design in front}, board.objective_names
-    extremes = pick(board, front).extremes
-    first = by_id[extremes[names[0]]]
-    others = {at: name for name, at in reversed([*extremes.items()]) if at != first.id}
-    if not others:
-        values = _and([f"{name} = {show(_value(first, name), 4)}" for name in names])
-        yield f"Design {first.id} is best, with {values}."
-        yield from ["There is no trade-off."] if len(names) > 1 else ()
-    for at, name in reversed(others.items()):
-        changes = _and([_change(it, _value(first, it), _value(by_id[at], it)) for it in names])
-        ends = f"the best {names[0]} (design {first.id}) to the best {name} (design {at})"
-        yield f"From {ends}, {changes}."
+def _ends(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[_End]:
+    spec, extremes = board.spec, pick(board, front).extremes
+    signs = np.array([objective.sign for objective in spec.objectives])
+    losses = {it.id: spec.losses(it.outputs, it.robust) for it in front}
+    gained = dict(zip(losses, gains(board, front), strict=True))
+    return [
+        _End(
+            name,
+            compared(spec.objectives[j], robust=bool(front[0].robust)),
+            at,
+            (losses[at] * signs).tolist(),
+            float(signs[j] * max(own[j] for own in losses.values())),
+            gained[at].get(name),
+        )
+        for j, (name, at) in enumerate(extremes.items())
+    ]
 
 
-def _value(design: ReportedDesign, name: str) -> float:
-    return float((design.robust or design.outputs)[name])
+def _gains(ends: Sequence[_End]) -> Iterator[str]:
+    """The most that the front gains in each objective. The page adds the chosen design's gains."""
+    for end in ends:
+        if end.gain is not None and end.gain > 0:
+            yield f"At best, a design is {_size(end.gain)} better in {end.title} (design {end.id})."
+        elif end.gain is not None:
+            yield f"No design on the front is better in {end.title}."
+
+
+def _size(gain: float) -> str:
+    return f"{gain:.1%}" if gain >= 0.0005 else f"{100 * gain:.1g}%"
+
+
+def _table(ends: Sequence[_End]) -> Table:
+    rows = [["on the front", "best", "in design", "worst", "gain at best"]]
+    for j, end in enumerate(ends):
+        gain = "" if end.gain is None else _size(end.gain) if end.gain > 0 else "none"
+        rows.append([end.title, show(end.values[j], 4), str(end.id), show(end.worst, 4), gain])
+    has_gains = any(end.gain is not None for end in ends)
+    return tuple(row if has_gains else row[:-1] for row in rows)
+
+
+def _trade_off(ends: Sequence[_End]) -> str:
+    if not ends:
+        return ""
+    first, last, titles = ends[0], ends[-1], [end.title for end in ends]
+    if first.id == last.id:
+        values = _and(
+            [f"{name} = {show(it, 4)}" for name, it in zip(titles, first.values, strict=True)]
+        )
+        more = " There is no trade-off." if ends[1:] else ""
+        return f"Design {first.id} is best, with {values}.{more}"
+    start, end = (f"the best {it.objective} (design {it.id})" for it in ends)
+    return f"From {start} to {end}, {_and([*map(_change, titles, first.values, last.values)])}."
 
 
 def _change(name: str, before: float, after: float) -> str:
@@ -93,12 +125,12 @@ def _change(name: str, before: float, after: float) -> str:
 
 def _limits(front: Sequence[ReportedDesign], limits: Sequence[Limit]) -> Iterator[str]:
     for limit in (it for it in limits if it.binding):
-        yield f"`{limit.text}` binds {_share(len(limit.binding), front)}."
+        yield f"`{plain(limit.text)}` binds {_share(len(limit.binding), front)}."
     if slack := [it for it in limits if front and it.least is not None and not it.binding]:
-        rooms = [f"`{it.text}` (by at least {show(it.least, 3)})" for it in slack]
+        rooms = [f"`{plain(it.text)}` (by at least {show(it.least, 3)})" for it in slack]
         yield f"There is room to spare in {listed(rooms)}."
     for limit in (it for it in limits if it.broken and (it.least is None or not front)):
-        yield f"`{limit.text}` ruled out {count(limit.broken, 'design')}."
+        yield f"`{plain(limit.text)}` ruled out {count(limit.broken, 'design')}."
 
 
 def _bounds(front: Sequence[ReportedDesign], bounds: Sequence[PressedBound]) -> Iterator[str]:
@@ -127,7 +159,7 @@ def _trust(fits: Sequence[LeftOutFit] | str) -> Iterator[str]:
         yield fits
         return
     verdicts = {
-        "good": "Left-out results of {} are predicted well.",
+        "good": "Near the designs that were tried, {} can be predicted well.",
         "rough": "The model of {} is rough: trust its trends, and not its numbers.",
         "poor": "The model of {} is poor: do not trust its curves, importance or predictions.",
     }

@@ -1,167 +1,201 @@
-"""The front, drawn for any number of objectives. Each point carries its design's id."""
+"""The front, drawn for any number of objectives. Each point carries its design's id.
+
+A trace whose `meta` is "compromise" is moved by the page, when a filter moves that mark.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 
 from orchestrator.views.report.cloud import Cloud
-from orchestrator.views.report.colouring import Colouring, add_key
-from orchestrator.views.report.style import GRID, INK, MUTED, label, new_figure, objective_titles
+from orchestrator.views.report.colouring import Colouring, key
+from orchestrator.views.report.panels import Panels, level
+from orchestrator.views.report.style import (
+    GRID,
+    INK,
+    MUTED,
+    TEMPLATE,
+    Figure,
+    label,
+    objective_titles,
+)
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.wording import show
 
+Trace = dict[str, Any]
+
 _RING = {"symbol": "circle-open", "size": 20, "color": INK, "line": {"width": 2}}
 _STAR = {"symbol": "star", "size": 14, "color": INK}
+_COMPROMISE = {"name": "best compromise", "legendgroup": "ring", "meta": "compromise"}
 _CROWD = 300  # with more designs than this, they are drawn finer
 
 
-def pairs_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> go.Figure:
+def pairs_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> Figure:
     """Return each objective against each other one; a lone objective against time."""
     count = cloud.values.shape[1]
     side = max(count - 1, 1)
-    figure = new_figure(520 if side == 1 else 240 * side + 120)
-    figure.set_subplots(
-        side, side, shared_xaxes=True, shared_yaxes=True,
-        horizontal_spacing=0.03, vertical_spacing=0.03,
-    )  # fmt: skip
-    titles = objective_titles(board, 48 if side == 1 else 22)
+    panels = Panels(side, 430 if side == 1 else 220, shared=True)
+    x_titles = objective_titles(board, 34 if side == 1 else 17, 4)
+    y_titles = objective_titles(board, 60 if side == 1 else 30, 3)
     pairs = [(across, up) for up in range(1, count) for across in range(up)] or [(-1, 0)]
-    scales = {}  # for the page's switch
+    firsts: dict[tuple[str, int], str] = {}  # the axis that others of its objective move with
     for panel, (across, up) in enumerate(pairs):
-        cell = {"row": max(up, 1), "col": max(across, 0) + 1}
-        x = cloud.steps if across < 0 else cloud.values[:, across]
-        y = cloud.values[:, up]
-        for name, chosen, marker in _layers(cloud, colouring, side):
-            trace = go.Scatter(marker=marker, **_points(cloud, chosen, x, y))
-            trace.update(name=name, legendgroup=name)
-            if name == "front" and cloud.deviations.any():
-                bars = {"thickness": 1, "width": 0, "color": "#9aa5b1"}
-                trace.error_y = {"array": cloud.deviations[chosen, up], **bars}
-                if across >= 0:
-                    trace.error_x = {"array": cloud.deviations[chosen, across], **bars}
-            figure.add_trace(trace, **cell)
-            if panel == 0:
-                key = {**marker, "color": MUTED, "coloraxis": None}
-                add_key(figure, go.Scatter, name, key)
-                figure.data[-1].legendgroup = name
-        if not np.isnan(cloud.robust).all():
-            built = (x if across < 0 else cloud.robust[:, across], cloud.robust[:, up])
-            for trace in _as_built(cloud, (x, y), built, keyed=panel == 0):
-                figure.add_trace(trace, **cell)
-        best = cloud.is_compromise
-        if best.any():
-            ring = go.Scatter(marker=_RING, **_points(cloud, best, x, y))
-            ring.update(name="best compromise", legendgroup="ring", showlegend=panel == 0)
-            figure.add_trace(ring, **cell)
-
-        if cloud.is_baseline.any():
-            star = go.Scatter(marker=_STAR, **_points(cloud, cloud.is_baseline, x, y))
-            figure.add_trace(
-                star.update(name="baseline", legendgroup="star", showlegend=panel == 0), **cell
-            )
-
-        axes = figure.get_subplot(**cell)
-        for drawn, at in ((axes.xaxis, across), (axes.yaxis, up)):
-            if at >= 0:
-                drawn.update(cloud.axis(at).layout)
-                scales[drawn.plotly_name] = cloud.axis(at).switch
-        figure.update_yaxes(title=titles[up] if across <= 0 else None, **cell)
-        if across < 0:
-            figure.update_xaxes(title="evaluation", **cell)
-        else:
-            title = titles[across] if up == count - 1 else None
-            figure.update_xaxes(title=title, **cell)
-        for at, add_line in ((across, figure.add_vline), (up, figure.add_hline)):
-            if at >= 0 and (threshold := board.spec.objectives[at].threshold) is not None:
-                note = {"label": {"text": "threshold", "textposition": "end"}} if side == 1 else {}
-                add_line(
-                    threshold, line={"dash": "dot", "color": MUTED, "width": 1}, **note, **cell
-                )
-    colouring.explain(figure, go.Scatter)
-    return figure.update_layout(meta={"scales": scales})
+        thresholds = [
+            level(axis, threshold, MUTED, "dot")
+            for axis, at in (("x", across), ("y", up))
+            if at >= 0 and (threshold := board.spec.objectives[at].threshold) is not None
+        ]
+        number = panels.add(
+            max(up - 1, 0) * side + max(across, 0),
+            list(_pair(cloud, colouring, across, up, side, keyed=panel == 0)),
+            (cloud.axis(across), x_titles[across]) if across >= 0 else (None, "evaluation"),
+            (cloud.axis(up), y_titles[up]),
+            thresholds,
+        )
+        for axis, at in (("x", across), ("y", up)):
+            if (first := firsts.setdefault((axis, at), axis + number)) != axis + number:
+                panels.layout[f"{axis}axis{number}"]["matches"] = first
+    if panels.layout["shapes"]:
+        line = {"color": MUTED, "width": 1, "dash": "dot"}
+        panels.figure["data"].append(key("threshold", mode="lines", line=line))
+    return colouring.explained(panels.figure)
 
 
-def space_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> go.Figure:
+def space_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> Figure:
     """Return a front of three objectives in a space that can be turned. It needs WebGL."""
-    figure = new_figure(600)
-    windows = [cloud.axis(at).linear for at in range(3)]
-    for name, chosen, marker in _layers(cloud, colouring, side=1):
-        if name != "ruled out":
-            marker = {**marker, "size": marker["size"] / 2}
-            figure.add_trace(go.Scatter3d(marker=marker, **_points(cloud, chosen, *cloud.values.T)))
-    ring = go.Scatter3d(marker={**_RING, "size": 11}, name="best compromise")
-    figure.add_trace(
-        ring.update(_points(cloud, cloud.is_compromise, *cloud.values.T), showlegend=True)
-    )
+    data = [
+        {"marker": marker | {"size": marker["size"] / 2}} | _points(cloud, chosen, *cloud.values.T)
+        for name, chosen, marker in _layers(cloud, colouring, side=1)
+        if name != "ruled out"
+    ]
+    marks = [(cloud.is_compromise, _RING | {"size": 11}, _COMPROMISE)]
+    marks += [(cloud.is_baseline, _STAR | {"symbol": "diamond", "size": 6}, {"name": "baseline"})]
+    data += [
+        _points(cloud, chosen, *cloud.values.T) | {"marker": marker, "showlegend": True, **names}
+        for chosen, marker, names in marks
+        if chosen.any()
+    ]
+    axes = {f"{letter}axis": cloud.axis(at) for at, letter in enumerate("xyz")}
     scene = {
-        f"{axis}axis": {"title": title, "range": span, "gridcolor": "#cbd2d9"}
-        for axis, title, span in zip("xyz", objective_titles(board, 22), windows, strict=True)
+        name: {"title": {"text": title}, "gridcolor": "#cbd2d9", **axis.layout}
+        for (name, axis), title in zip(axes.items(), objective_titles(board, 40, 1), strict=True)
     }
-    figure.update_layout(scene={**scene, "aspectmode": "cube", "camera": _camera(board)})
-    colouring.explain(figure, go.Scatter3d)
-    return figure
+    layout = {
+        "template": TEMPLATE,
+        "height": 600,
+        "scene": {**scene, "aspectmode": "cube", "camera": _camera(board)},
+        "meta": {"scales": {name: axis.switch for name, axis in axes.items()}},
+    }
+    data = [trace | {"type": "scatter3d"} for trace in data]
+    return colouring.explained({"data": data, "layout": layout})
 
 
-def parallel_figure(board: Scoreboard, cloud: Cloud, colouring: Colouring) -> go.Figure:
+def parallel_figure(
+    board: Scoreboard, cloud: Cloud, colouring: Colouring, scale: str = "auto"
+) -> Figure:
     """Return each design of the front as a line across the objectives, the best at the top.
 
     Plotly's own parallel coordinates need WebGL and have no hover, so these are plain lines.
     """
-    figure = new_figure(460)
     signs = np.array([objective.sign for objective in board.spec.objectives])
-    heights, best, worst = cloud.heights(signs)
-    axes = np.arange(len(signs), dtype=float)
+    axes = np.arange(len(signs))
+    logs = np.array([cloud.axis(at).switch[scale]["type"] == "log" for at in axes.tolist()])
+    heights, best, worst = cloud.heights(signs, logs)
 
-    def add_lines(chosen: np.ndarray, line: dict[str, Any], **options: Any) -> None:
-        gaps = np.full((chosen.sum(), 1), np.nan)
-        x = np.tile(np.append(axes, np.nan), chosen.sum())
-        y = np.hstack([heights[chosen], gaps]).ravel()
-        figure.add_scatter(x=x, y=y, mode="lines", line=line, hoverinfo="skip", **options)
+    def lines(chosen: np.ndarray, **look: Any) -> Trace:
+        return {
+            "x": [*axes.tolist(), None] * int(chosen.sum()),
+            "y": [it for line in heights[chosen].tolist() for it in (*line, None)],
+            "customdata": cloud.ids[chosen].repeat(len(axes) + 1).tolist(),
+            "mode": "lines",
+            "hoverinfo": "skip",
+        } | look
 
     crowded = cloud.on_front.sum() > _CROWD
-    for colour, chosen in colouring.groups(cloud.on_front):
-        line = {"color": colour, "width": 0.6 if crowded else 1.3}
-        add_lines(chosen, line, opacity=0.4 if crowded else 0.7, showlegend=False)
-    add_lines(
-        cloud.is_compromise, {"color": INK, "width": 3}, name="best compromise", showlegend=True
-    )
-    marker = {**colouring.markers(cloud.on_front), "size": 4 if crowded else 7}
-    for at in range(len(signs)):
-        points = _points(cloud, cloud.on_front, np.full(len(heights), at), heights[:, at])
-        figure.add_scatter(marker=marker, name="front", **points)
-        for height, value, shift in ((1, best[at], 14), (0, worst[at], -14)):
-            text = label(show(float(value), 4))
-            figure.add_annotation(
-                x=at, y=height, text=text, yshift=shift, showarrow=False, bgcolor="white"
-            )
-    figure.update_xaxes(
-        tickvals=axes, ticktext=objective_titles(board, 22), range=(-0.15, axes[-1] + 0.15),
-        gridcolor="#9aa5b1", showline=False, fixedrange=True,
-    )  # fmt: skip
-    figure.update_yaxes(
-        tickvals=(0, 1), ticktext=("worst", "best"), range=(-0.09, 1.09),
-        gridcolor=GRID, showline=False,
-    )  # fmt: skip
-    colouring.explain(figure, go.Scatter)
-    return figure
+    width, opacity = (0.6, 0.4) if crowded else (1.3, 0.7)
+    data = [
+        lines(chosen, line={"color": colour, "width": width}, opacity=opacity, showlegend=False)
+        for colour, chosen in colouring.groups(cloud.on_front)
+    ]
+    data.append(lines(cloud.is_compromise, line={"color": INK, "width": 3}, **_COMPROMISE))
+    dots = [
+        ("front", cloud.on_front, colouring.markers(cloud.on_front) | {"size": 7 - 3 * crowded})
+    ]
+    if cloud.is_baseline.any():
+        dashes = {"color": INK, "width": 2, "dash": "dash"}
+        data.append(lines(cloud.is_baseline, line=dashes, name="baseline"))
+        dots.append(("baseline", cloud.is_baseline, _STAR))
+    data += [
+        _points(cloud, chosen, np.full(len(heights), at), heights[:, at])
+        | {"marker": marker, "name": name}
+        for name, chosen, marker in dots
+        for at in axes
+    ]
+    ends = [
+        {"x": at, "y": y, "text": label(show(value, 4)), "yanchor": anchor, "yshift": shift}
+        | {"showarrow": False, "bgcolor": "white"}
+        for y, values, anchor, shift in ((1, best, "bottom", 7), (0, worst, "top", -7))
+        for at, value in enumerate(values.tolist())
+    ]
+    titles = zip(objective_titles(board, 20, 3), logs, strict=True)
+    layout = {
+        "template": TEMPLATE,
+        "height": 500,
+        "showlegend": True,
+        "annotations": ends,
+        "xaxis": {
+            "tickvals": axes.tolist(), "range": [-0.3, len(axes) - 0.7],
+            "ticktext": [f"{title}<br>log scale" if is_log else title for title, is_log in titles],
+            "tickangle": "auto", "autotickangles": [0, 90],
+            "gridcolor": "#9aa5b1", "showline": False, "fixedrange": True,
+        },
+        "yaxis": {
+            "tickvals": [0, 1], "ticktext": ["worst", "best"], "range": [-0.1, 1.1],
+            "gridcolor": GRID, "showline": False,
+        },
+        "meta": {"parallel": True},
+    }  # fmt: skip
+    return colouring.explained({"data": data, "layout": layout})
+
+
+def _pair(
+    cloud: Cloud, colouring: Colouring, across: int, up: int, side: int, *, keyed: bool
+) -> Iterator[Trace]:
+    """The traces of one panel. If it is `keyed`, they make the legend."""
+    x, y = cloud.steps if across < 0 else cloud.values[:, across], cloud.values[:, up]
+    for name, chosen, marker in _layers(cloud, colouring, side):
+        trace = _points(cloud, chosen, x, y) | {"marker": marker, "name": name, "legendgroup": name}
+        if name == "front" and cloud.deviations.any():
+            bars = {"thickness": 1, "width": 0, "color": "#9aa5b1"}
+            for axis, at in (("x", across), ("y", up))[across < 0 :]:
+                trace[f"error_{axis}"] = {"array": cloud.deviations[chosen, at].tolist(), **bars}
+        yield trace
+        if keyed:
+            yield key(name, marker=marker | {"color": MUTED, "coloraxis": None}, legendgroup=name)
+    if not np.isnan(cloud.robust).all():
+        built = (x if across < 0 else cloud.robust[:, across], cloud.robust[:, up])
+        yield from _as_built(cloud, (x, y), built, keyed=keyed)
+    marks = [(cloud.is_compromise, _RING, _COMPROMISE)]
+    marks += [(cloud.is_baseline, _STAR, {"name": "baseline", "legendgroup": "star"})]
+    for chosen, marker, names in marks:
+        if chosen.any():
+            yield _points(cloud, chosen, x, y) | {"marker": marker, "showlegend": keyed, **names}
 
 
 def _as_built(
     cloud: Cloud, nominal: Sequence[np.ndarray], built: Sequence[np.ndarray], *, keyed: bool
-) -> Iterator[go.Scatter]:
+) -> Iterator[Trace]:
     """The front's robust values, each tied to its design's nominal ones."""
-    chosen = cloud.on_front
+    chosen, group = cloud.on_front, {"legendgroup": "robust"}
     x, y = (
         [end for pair in np.c_[here, there][chosen].tolist() for end in (*pair, None)]
         for here, there in zip(nominal, built, strict=True)
     )
     ties = {"mode": "lines", "line": {"color": MUTED, "width": 1}, "hoverinfo": "skip"}
-    yield go.Scatter(x=x, y=y, showlegend=False, legendgroup="robust", **ties)
-    marker = {"symbol": "diamond-open", "size": 8, "color": INK}
-    points = go.Scatter(marker=marker, **_points(cloud, chosen, *built))
-    yield points.update(name="robust", legendgroup="robust", showlegend=keyed)
+    yield {"x": x, "y": y, "customdata": cloud.ids[chosen].repeat(3).tolist(), **ties, **group}
+    look = {"marker": {"symbol": "diamond-open", "size": 8, "color": INK}, "showlegend": keyed}
+    yield _points(cloud, chosen, *built) | {"name": "robust", **look, **group}
 
 
 def _layers(
@@ -181,8 +215,7 @@ def _layers(
             yield name, chosen, {**marker, **colouring.markers(chosen)}
 
 
-def _points(cloud: Cloud, chosen: np.ndarray, *coordinates: np.ndarray) -> dict[str, Any]:
-    # Lists, because Plotly would pack arrays into base64, which the page's script cannot index.
+def _points(cloud: Cloud, chosen: np.ndarray, *coordinates: np.ndarray) -> Trace:
     return {
         **{axis: values[chosen].tolist() for axis, values in zip("xyz", coordinates, strict=False)},
         "mode": "markers",

@@ -36,7 +36,7 @@ class Limit:
         text: The constraint as written.
         least: Its smallest margin on the front; None if it is a matter of yes or no.
         binding: The ids of the front's designs that have next to no margin.
-        broken: How many results break it.
+        broken: How many designs break it, those that lack outputs or cases included.
     """
 
     text: str
@@ -75,7 +75,7 @@ def limits_of(
     constraints = Constraints(board)
     results = [row.trial for row in board.rows if row.trial.status == "ok"]
     seen = [constraints.margins(it.point, it.outputs or {}) for it in results]
-    broken = [text for it in results for text in constraints.broken(it.point, it.outputs or {})]
+    broken = [text for trial in board.trials for text in constraints.broken_by(trial)]
     margins = [constraints.margins(it.point, it.outputs) for it in front]
     rooms = [_needed_room(board, constraints, it, means) for it in front]
     found = []
@@ -120,9 +120,9 @@ def limit_lines(board: Scoreboard, name: str, constants: Point) -> list[float]:
     results = (row.trial.outputs or {} for row in board.rows)
     seen = sorted({it for outputs in results if (it := finite(outputs.get(name))) is not None})
     lines: list[float] = []
-    for text in Constraints(board).conditions:
+    for condition in Constraints(board).conditions.values():
         with suppress(ValueError):  # it names a flag, which has no line
-            for part in parse_condition(text, board.spec.scope.known).parts():
+            for part in parse_condition(condition.text, board.spec.scope.known).parts():
                 if part.tree.op in ORDERS and set(part.names) - set(constants) == {name}:
                     lines += _edges(part, name, constants, seen)
     return sorted(set(lines))

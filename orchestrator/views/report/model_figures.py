@@ -8,14 +8,25 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ctd.problem.penalties import penalties
-from orchestrator.views.report.style import ACCENT, INK, MUTED, label, new_figure
+from orchestrator.views.report.panels import Panels
+from orchestrator.views.report.scales import Axis
+from orchestrator.views.report.style import (
+    ACCENT,
+    INK,
+    MUTED,
+    Z95,
+    Figure,
+    label,
+    new_figure,
+    wrapped,
+)
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.wording import show
+from orchestrator.views.titles import Titles
+from orchestrator.wording import listed, show
 
 _VARIABLES_SHOWN = 20
 _PANELS_ACROSS = 3
 _BARS_UP_TO = 300  # more error bars than this hide the points
-_Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,7 @@ class LeftOutFit:
     @property
     def coverage(self) -> float:
         """The share of observations within their 95% interval."""
-        return float(np.mean(np.abs(self.observed - self.mean) <= _Z95 * self.sd))
+        return float(np.mean(np.abs(self.observed - self.mean) <= Z95 * self.sd))
 
     @property
     def grade(self) -> str:
@@ -47,11 +58,68 @@ class LeftOutFit:
         return "good" if self.r_squared >= 0.9 else "rough" if self.r_squared >= 0.5 else "poor"
 
 
-def left_out_fits(board: Scoreboard) -> list[LeftOutFit]:
+@dataclass(frozen=True)
+class Share:
+    """A variable's share in the variation of one output, and the range in which the truth lies."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def text(self) -> str:
+        return f"{math.floor(100 * self.low)} to {math.ceil(100 * self.high)}%"
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the model has learned.
+
+    Attributes:
+        fits: Each modelled output, predicted with each result left out.
+        importance: For each output, each variable's share.
+        shares: The weightiest variables' shares, in the study's order, by the outputs' titles.
+        doubts: The reasons not to trust any of it.
+    """
+
+    fits: list[LeftOutFit]
+    importance: Mapping[str, Mapping[str, float]]
+    shares: dict[str, dict[str, Share]]
+    doubts: list[str]
+
+    @classmethod
+    def of(cls, board: Scoreboard) -> "Model":
+        importance, titles = board.optimizer.importance(), Titles(board)
+        names = [*next(iter(importance.values()))]
+        ranked = sorted(names, key=lambda name: -max(own[name] for own in importance.values()))
+        names = [name for name in names if name in ranked[:_VARIABLES_SHOWN]]
+        try:
+            ranges = board.optimizer.importance_ranges()
+        except Exception:  # a user's model may give no draws, and then a share may be anything
+            ranges = {output: dict.fromkeys(names, (0.0, 1.0)) for output in importance}
+        shares = {
+            titles[output]: {name: Share(own[name], *ranges[output][name]) for name in names}
+            for output, own in importance.items()
+        }
+        return cls(_left_out_fits(board), importance, shares, board.optimizer.doubts())
+
+    def verdict(self, output: str) -> str:
+        """Which variable matters most. Those whose ranges reach the first one's are not ranked."""
+        shares = self.shares[output]
+        first = max(shares.values(), key=lambda share: share.value)
+        leaders = [name for name, share in shares.items() if share.high >= first.low]
+        if not first.value:
+            return "No variable is known to change it."
+        if len(leaders) == 1:
+            return f"{leaders[0]} matters most."
+        return f"The results cannot tell which of {listed(leaders)} matters most."
+
+
+def _left_out_fits(board: Scoreboard) -> list[LeftOutFit]:
     """Return a fit for each modelled output, without penalty values, which no model should fit."""
     trials = [trial for trial in board.optimizer.designs if trial.status == "ok"]
     ids = np.array([trial.id for trial in trials])
-    fits = []
+    fits, titles = [], Titles(board)
     for name, estimate in board.optimizer.leave_one_out().items():
         if not board.spec.scope.outputs_behind([name]):  # computed, so there is nothing to judge
             continue
@@ -60,60 +128,49 @@ def left_out_fits(board: Scoreboard) -> list[LeftOutFit]:
         kept = np.isfinite(observed) & np.isfinite(mean)
         kept[kept] = ~penalties(np.column_stack([observed[kept], -observed[kept]])).any(axis=1)
         if kept.any():
-            fits.append(LeftOutFit(name, ids[kept], observed[kept], mean[kept], sd[kept]))
+            fits.append(LeftOutFit(titles[name], ids[kept], observed[kept], mean[kept], sd[kept]))
     return fits
 
 
-def fit_figure(fits: Sequence[LeftOutFit]) -> go.Figure:
-    across = min(len(fits), _PANELS_ACROSS if len(fits) != 4 else 2)
-    down = math.ceil(len(fits) / across)
-    figure = new_figure(340 * down)
-    titles = [
-        label(fit.name, 28) + ("" if fit.r_squared is None else f": R² = {fit.r_squared:.2f}")
-        for fit in fits
-    ]
-    figure.set_subplots(
-        down, across, subplot_titles=titles, horizontal_spacing=0.08, vertical_spacing=0.28 / down
-    )
+def fit_figure(fits: Sequence[LeftOutFit]) -> Figure:
+    panels = Panels(min(len(fits), _PANELS_ACROSS if len(fits) != 4 else 2), 240)
     for at, fit in enumerate(fits):
-        cell = {"row": at // across + 1, "col": at % across + 1}
-        ends = (fit.observed.min(), fit.observed.max())
+        ends, few = [fit.observed.min(), fit.observed.max()], len(fit.ids) <= _BARS_UP_TO
         line = {"color": MUTED, "width": 1, "dash": "dash"}
-        figure.add_scatter(x=ends, y=ends, mode="lines", line=line, hoverinfo="skip", **cell)
-        few = len(fit.ids) <= _BARS_UP_TO
-        bars = {"array": _Z95 * fit.sd, "thickness": 1, "width": 0, "color": "#b8d4e8"}
-        figure.add_scatter(
-            x=fit.observed,
-            y=fit.mean,
-            mode="markers",
-            marker={"color": ACCENT, "size": 6 if few else 3},
-            error_y=bars if few else None,
-            hoverinfo="text",
-            hovertext=[
+        bars = {"array": Z95 * fit.sd, "thickness": 1, "width": 0, "color": "#b8d4e8"}
+        diagonal = {"x": ends, "y": ends, "mode": "lines", "line": line, "hoverinfo": "skip"}
+        dots = {
+            "x": fit.observed,
+            "y": fit.mean,
+            "mode": "markers",
+            "marker": {"color": ACCENT, "size": 6 if few else 3},
+            "error_y": bars if few else None,
+            "hoverinfo": "text",
+            "hovertext": [
                 f"<b>design {id_}</b><br>observed {show(seen)}<br>predicted {show(mean)} ± {sd:.2g}"
                 for id_, seen, mean, sd in zip(fit.ids, fit.observed, fit.mean, fit.sd, strict=True)
             ],
-            **cell,
-        )
-        figure.update_xaxes(title="observed", **cell)
-        figure.update_yaxes(title="predicted" if cell["col"] == 1 else None, **cell)
-    return figure.update_annotations(font_size=13).update_layout(showlegend=False)
+        }
+        axis = Axis.around([*fit.observed, *fit.mean])
+        across = axis, wrapped(f"observed {fit.name}", 30)
+        panels.add(at, [diagonal, dots], across, (axis, "predicted"))
+    return panels.figure
 
 
-def importance_figure(importance: Mapping[str, Mapping[str, float]]) -> go.Figure:
-    """Return each variable's share in each objective, the weightiest variables first."""
-    objectives = list(importance)
-    variables = list(importance[objectives[0]])
-    shares = np.array([[importance[name][it] for name in objectives] for it in variables])
-    order = np.argsort(-shares.max(axis=1), kind="stable")[:_VARIABLES_SHOWN]
-    figure = new_figure(70 + 30 * len(order))
+def importance_figure(found: Mapping[str, Mapping[str, Share]]) -> go.Figure:
+    """Return each variable's share in each output, with its range."""
+    variables = list(next(iter(found.values())))
+    cells = [[own[name] for own in found.values()] for name in variables]
+    shares = np.array([[share.value for share in row] for row in cells])
+    figure = new_figure(70 + 30 * len(variables))
     figure.add_heatmap(
-        z=shares[order],
+        z=shares,
+        text=[[share.text for share in row] for row in cells],
         zmin=0,
         zmax=max(shares.max(), 0.5),
         colorscale=[(0, "#f5f9fc"), (1, "#6db3dd")],
         showscale=False,
-        texttemplate="%{z:.0%}",
+        texttemplate="%{z:.0%} (%{text})",
         textfont={"size": 13, "color": INK},
         hoverinfo="skip",
         xgap=3,
@@ -121,9 +178,9 @@ def importance_figure(importance: Mapping[str, Mapping[str, float]]) -> go.Figur
     )
     # Positions, not names, place the cells: a name that looks like a number or a date would not.
     bare = {"showgrid": False, "showline": False, "fixedrange": True, "ticks": ""}
-    across = [label(name, 24) for name in objectives]
+    across = [label(name, 24) for name in found]
     figure.update_xaxes(tickvals=np.arange(len(across)), ticktext=across, side="top", **bare)
-    down = [label(variables[at], 32) for at in order]
+    down = [label(name, 32) for name in variables]
     return figure.update_yaxes(
         tickvals=np.arange(len(down)), ticktext=down, autorange="reversed", **bare
     )

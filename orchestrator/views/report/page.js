@@ -1,32 +1,100 @@
-"use strict";
-// Users' text reaches the page only through textContent, never as markup.
-const data = JSON.parse(document.getElementById("data").textContent);
-const config = {
-  responsive: true,
-  displaylogo: false,
-  showSendToCloud: false,
-  doubleClick: "reset+autosize",
-  modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetViews"]],
-};
-const byId = new Map(data.designs.map((design) => [design.id, design]));
-const find = (id) => document.getElementById(id);
-const pressed = (id) => find(id)?.querySelector("[aria-pressed=true]").value;
-let selected = data.compromise;
+// The controls, and all that follows a change of the filter or of the chosen design.
+const readers = []; // each gives the condition of one control of the filter, if that is set
 
-function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
+function addFilter(place, name, value) {
+  const values = [...new Set(data.designs.map(value))].filter((it) => it !== null);
+  if (!values.length) return;
+  const field = place.appendChild(element("div"));
+  field.append(element("span", name));
+  if (values.every((it) => typeof it === "number")) {
+    for (const [end, sign, holds] of [["least", "≥", (a, b) => a >= b], ["most", "≤", (a, b) => a <= b]]) {
+      const input = field.appendChild(element("input"));
+      Object.assign(input, { type: "number", step: "any", placeholder: `at ${end}`, ariaLabel: `${name} at ${end}` });
+      readers.push(() => input.value !== "" && {
+        text: `${name} ${sign} ${input.value}`,
+        holds: (design) => value(design) !== null && holds(value(design), input.valueAsNumber),
+      });
+    }
+    return;
+  }
+  const select = field.appendChild(Object.assign(element("select"), { ariaLabel: name }));
+  select.append(new Option("any"), ...values.map((it) => new Option(show(it))));
+  readers.push(() => {
+    const wanted = values[select.selectedIndex - 1];
+    return select.selectedIndex > 0 && { text: `${name} = ${show(wanted)}`, holds: (design) => value(design) === wanted };
+  });
 }
 
-function show(value, sd = null) {
-  if (typeof value !== "number") return value === null ? "" : String(value);
-  const size = Math.abs(value);
-  const round = (number, digits) => Number(number.toPrecision(digits));
-  if (sd > 0) {
-    const digits = Math.floor(Math.log10(Math.min(Math.max(size / sd, 10), 1e12))) + 2;
-    return `${digits > 6 ? round(value, digits) : show(round(value, digits))} ± ${show(round(sd, 2))}`;
+function gainsInWords(design) {
+  if (design.id === data.baseline) return `Design ${design.id} is the baseline itself.`;
+  const changes = data.gains.flatMap((name, at) => {
+    const gain = design.gains[at];
+    return gain === null ? [] : [gain ? `${sizeOf(gain)} ${gain > 0 ? "better" : "worse"} in ${name}` : `the same in ${name}`];
+  });
+  const isBest = design.id === state.compromise;
+  const name = isBest ? `The best ${state.kept.length > 1 ? "compromise" : "design"}, design ${design.id},` : `Design ${design.id}`;
+  return changes.length ? `${name} is ${new Intl.ListFormat("en-GB").format(changes)}.` : "";
+}
+
+function showChoice() {
+  const design = chosen();
+  for (const place of all("[data-chosen]")) place.textContent = design.id;
+  for (const place of all("[data-margin]")) place.replaceChildren(cellOf(groups.margins[place.dataset.margin], design, "span"));
+  for (const fit of all("[data-fit]")) fit.hidden = Number(fit.dataset.fit) !== design.id;
+  for (const button of all("#through button")) button.ariaPressed = String(Number(button.value) === design.id);
+  find("gained")?.replaceChildren(gainsInWords(design));
+  if (find("unfitted")) find("unfitted").hidden = all("[data-fit]").some((fit) => !fit.hidden);
+  if (find("comparison")) drawComparison();
+  describe();
+  revealRow();
+}
+
+function showFilter() {
+  const kept = state.kept.map(({ id }) => byId.get(id));
+  const conditions = state.conditions.map(({ text }) => text).join(", ");
+  document.body.classList.toggle("filtered", Boolean(conditions));
+  find("kept").textContent = conditions && `The filter (${conditions}) keeps ${kept.length} of the ${data.front.length} designs on the front. The marks, figures and tables follow it.`;
+  for (const cell of all("[data-among]")) {
+    const among = new Set(JSON.parse(cell.dataset.among));
+    const count = kept.filter(({ id }) => among.has(id)).length;
+    cell.replaceChildren(element(count ? "b" : "span", `${count} of ${kept.length}`));
   }
-  if (Number.isInteger(value) && size < 1e9) return String(value);
-  return size < 1e-4 || size >= 1e6 ? round(value, 6).toExponential() : String(round(value, 6));
+  for (const cell of all("[data-least]")) {
+    const margins = kept.map((it) => it.margins[cell.dataset.least]).filter((it) => it !== null);
+    cell.textContent = margins.length ? show(Math.min(...margins)) : "";
+  }
+  const marked = [...new Set([state.compromise, ...state.extremes, data.baseline])].filter((id) => byId.has(id));
+  find("through")?.replaceChildren(...marked.map((id) =>
+    Object.assign(element("button", `${marksOf(byId.get(id))[0]} (${id})`), { value: id, onclick: () => choose(id) })));
+  drawTable();
+}
+
+let latest = 0; // the number of the newest redrawing, which makes any earlier one needless
+
+async function follow(figures = "[data-follows]") {
+  const own = ++latest;
+  delete document.body.dataset.ready;
+  if (data.designs.length) {
+    showChoice();
+    const unpacked = await unpack(chosen().id);
+    if (own !== latest) return;
+    ownFigures = unpacked;
+  }
+  if (find("slices")) {
+    const doubts = ownFigures.slices?.layout.meta.doubts ?? [];
+    find("unsliced").hidden = Boolean(ownFigures.slices);
+    find("doubts").hidden = !doubts.length;
+    find("doubts").replaceChildren(...prose(`In the shaded stretches: ${doubts.join(" ")}`));
+  }
+  await drawAll(all("[data-figure]:not([data-follows])").every((it) => it.data) ? figures : undefined);
+  if (own === latest) document.body.dataset.ready = "true";
+}
+
+function choose(id) {
+  if (!byId.has(id) || id === chosen().id) return;
+  state.clicked = id;
+  if (byId.get(id).standing !== "front" && pressed("scopes") === "front") find("scopes").lastElementChild.click();
+  follow();
 }
 
 function onSwitch(id, action) {
@@ -37,248 +105,51 @@ function onSwitch(id, action) {
   });
 }
 
-function scaled(figure) {
-  // The layout with each axis that can be switched as the reader wants it.
-  const layout = structuredClone(figure.layout);
-  for (const [axis, scales] of Object.entries(layout.meta?.scales ?? {})) {
-    Object.assign(layout[axis], scales[pressed("scales") ?? "auto"]);
+// The browser prints as soon as this returns, so nothing here may wait.
+function setPaper(isOn) {
+  if (isOn === onPaper()) return;
+  document.body.classList.toggle("paper", isOn);
+  for (const part of all("details:not([open], #more), details[data-opened]")) {
+    part.open = isOn;
+    part.toggleAttribute("data-opened", isOn);
   }
-  return layout;
+  for (const part of all("table.part")) part.remove();
+  if (isOn) all(".scroll").filter((box) => box.clientWidth).forEach(splitForPaper);
+  drawAll();
 }
 
-async function drawOthers() {
-  for (const place of document.querySelectorAll("[data-figure]")) {
-    const figure = data.figures[place.id];
-    await Plotly.react(place, figure.data, scaled(figure), config);
+function start() {
+  if (find("age")) {
+    const minutes = Math.round((Date.now() / 1000 - data.written) / 60);
+    if (minutes > 1) find("age").textContent = `, ${minutes < 120 ? `${minutes} minutes` : `${Math.round(minutes / 60)} hours`} ago`;
   }
-  if (!find("slices")) return;
-  const figure = data.figures[`slices_${pressed("through")}`];
-  find("sliced").textContent = pressed("through");
-  await Plotly.react("slices", figure.data, scaled(figure), config);
-}
-
-const percent = (share) => (share === null ? "" : `${share > 0 ? "+" : ""}${(100 * share).toFixed(1)}%`);
-
-// The front
-
-function highlights(traces) {
-  // A ring wherever the selected design is drawn, in each panel.
-  const rings = traces.flatMap((trace) => {
-    const at = selected === data.compromise ? -1 : (trace.customdata ?? []).indexOf(selected);
-    if (at < 0) return [];
-    const { type, xaxis, yaxis } = trace;
-    const place = (axis) => (trace[axis] ? { [axis]: [trace[axis][at]] } : {});
-    const size = type === "scatter3d" ? 11 : 20;
-    const marker = { symbol: "circle-open", size, color: "#d1352b", line: { width: 2.5 } };
-    const look = { mode: "markers", marker, hoverinfo: "skip", showlegend: false };
-    return [{ type, xaxis, yaxis, ...place("x"), ...place("y"), ...place("z"), ...look }];
-  });
-  if (!traces.some((trace) => trace.mode === "lines" && trace.legendgroup !== "robust")) return rings;
-  // In parallel coordinates the design is a line.
-  const [x, y] = ["x", "y"].map((axis) => rings.map((ring) => ring[axis][0]));
-  const line = { color: "#d1352b", width: 3 };
-  return [{ x, y, mode: "lines", line, hoverinfo: "skip", showlegend: false }];
-}
-
-async function drawFront() {
-  const view = pressed("views") ?? "front";
-  const figure = data.figures[view + pressed("colourings")];
-  const layout = { ...scaled(figure), uirevision: view + pressed("scales") };
-  const traces = [...figure.data.map(faded), ...highlights(figure.data)];
-  await Plotly.react("front", traces, layout, config);
-}
-
-function faded(trace) {
-  // The designs that the filters leave out stay, faintly.
-  if (!trace.customdata || trace.type === "scatter3d" || !filters.some(isSet)) return trace;
-  const opacity = trace.customdata.map((id) => (passes(byId.get(id)) ? trace.marker.opacity ?? 1 : 0.08));
-  return { ...trace, marker: { ...trace.marker, opacity } };
-}
-
-function describe() {
-  const design = byId.get(selected);
-  if (!design) return find("design").replaceChildren(element("p", "Click a design.", "quiet"));
-  const list = (names, values, sds = []) => {
-    const pairs = names.flatMap((name, at) =>
-      values[at] === null ? [] : [element("dt", name), element("dd", show(values[at], sds[at]))]);
-    const listing = element("dl");
-    listing.append(...pairs);
-    return listing;
-  };
-  find("design").replaceChildren(
-    element("h3", `Design ${design.id}`),
-    element("p", `${design.stage} · ${design.standing}`, "quiet"),
-    ...design.marks.map((mark) => element("span", mark, "badge")),
-    list(data.outputs, design.outputs, design.sd),
-    list(data.variables, design.point),
-  );
-}
-
-function select(id) {
-  selected = id;
-  for (const row of find("designs").tBodies[0].rows) {
-    row.classList.toggle("selected", Number(row.dataset.id) === id);
-  }
-  find("right").value = id;
-  drawComparison();
-  if (!find("front")) return;
-  describe();
-  drawFront();
-}
-
-// The table
-
-const standing = (design) => design.marks.join(", ") || design.standing;
-const columns = [
-  { name: "id", value: (design) => design.id },
-  { name: "standing", value: standing, className: "words" },
-  { name: "stage", value: (design) => design.stage, className: "words" },
-  ...data.outputs.map((name, at) => ({
-    name,
-    value: (design) => design.outputs[at],
-    sd: (design) => design.sd[at],
-    className: at < data.signs.length ? "objective" : "",
-  })),
-  ...data.gains.map((name, at) => ({ name: `gain in ${name}`, value: (design) => design.gains[at], text: percent })),
-  ...data.governed.map((name, at) => ({ name: `case: ${name}`, value: (design) => design.cases[at], className: "words" })),
-  ...data.variables.map((name, at) => ({
-    name,
-    value: (design) => design.point[at],
-    bound: (design) => design.bounds[at],
-  })),
-  ...data.constraints.map((name, at) => ({
-    name: `margin: ${name}`,
-    value: (design) => design.margins[at],
-    isMargin: true,
-  })),
-];
-let sorting = { column: columns[3], direction: data.signs[0] };
-
-function cellOf(column, design) {
-  const value = column.value(design);
-  const cell = element("td", column.text?.(value) ?? show(value, column.sd?.(design)), column.className);
-  if (column.bound?.(design)) {
-    cell.classList.add("bound");
-    cell.title = `at its ${column.bound(design)} bound`;
-  }
-  if (column.isMargin && value < 0) cell.classList.add("broken");
-  return cell;
-}
-
-// The filters
-
-const filters = [];
-const isSet = ({ least, most }) => least.value !== "" || most.value !== "";
-const passes = (design) => filters.filter(isSet).every(({ at, least, most }) => {
-  const value = design.outputs[at];
-  return value !== null && !(value < least.valueAsNumber) && !(value > most.valueAsNumber);
-});
-
-function addFilters() {
-  for (const [at, name] of [...data.outputs.entries()].slice(0, 12)) {
-    if (!data.designs.some((design) => typeof design.outputs[at] === "number")) continue;
-    const [least, most] = ["least", "most"].map((end) =>
-      Object.assign(element("input"), { type: "number", step: "any", placeholder: `at ${end}`, ariaLabel: `${name} at ${end}` }));
-    find("filters").appendChild(element("span", name)).append(least, most);
-    filters.push({ at, least, most });
-  }
-  find("filters").oninput = () => {
-    drawTable();
-    if (find("front")) drawFront();
-  };
-}
-
-// Two designs side by side
-
-function drawComparison() {
-  const pair = ["left", "right"].map((side) => byId.get(Number(find(side).value)));
-  const table = find("comparison");
-  table.replaceChildren();
-  const titles = [...pair.map((design) => `design ${design.id}`), "change"];
-  table.createTHead().insertRow().append(element("th"), ...titles.map((title) => element("th", title)));
-  const body = table.createTBody();
-  for (const column of columns.slice(3)) {
-    const [a, b] = pair.map(column.value);
-    const isShare = typeof a === "number" && typeof b === "number" && a && !column.text && !column.isMargin;
-    const change = element("td", isShare && a !== b ? percent((b - a) / Math.abs(a)) : "");
-    body.insertRow().append(element("td", column.name, "words"), ...pair.map((it) => cellOf(column, it)), change);
-  }
-}
-
-function addComparison() {
-  const others = data.designs.filter((it) => it.id !== data.compromise);
-  const other = data.baseline ?? (others.find((it) => it.marks.length) ?? data.designs[0]).id;
-  for (const [side, first] of [["left", other], ["right", data.compromise ?? other]]) {
-    find(side).append(...data.designs.map((it) => new Option(`${it.id}: ${standing(it)}`, it.id)));
-    find(side).value = first;
-    find(side).onchange = drawComparison;
-  }
-  drawComparison();
-}
-
-function compare(first, second) {
-  const [a, b] = [first, second].map(sorting.column.value);
-  if (a === null || b === null) return (a === null) - (b === null); // empty cells go last
-  const numbers = typeof a === "number" && typeof b === "number";
-  return sorting.direction * (numbers ? a - b : String(a).localeCompare(String(b)));
-}
-
-function drawTable() {
-  const table = find("designs");
-  table.replaceChildren();
-  const head = table.createTHead().insertRow();
-  for (const column of columns) {
-    const cell = head.appendChild(element("th", column.name, column.className));
-    const sorted = column === sorting.column;
-    if (sorted) cell.ariaSort = sorting.direction > 0 ? "ascending" : "descending";
-    cell.onclick = () => {
-      sorting = { column, direction: sorted ? -sorting.direction : 1 };
-      drawTable();
+  if (data.designs.length) {
+    groups.outputs.forEach(({ name, value }, at) => addFilter(find(data.searched[at] ? "filters" : "more_filters"), name, value));
+    for (const { name, value } of groups.variables) addFilter(find("more_filters"), name, value);
+    const refilter = () => {
+      applyFilter(readers.map((read) => read()).filter(Boolean));
+      showFilter();
     };
+    refilter();
+    find("filter").oninput = () => (refilter(), follow());
+    find("left")?.addEventListener("change", ({ target }) => ((rival = Number(target.value)), drawComparison()));
+    find("right")?.addEventListener("change", ({ target }) => choose(Number(target.value)));
   }
-  const body = element("tbody");
-  const everything = pressed("scopes") === "all";
-  const listed = data.designs.filter((it) => everything || it.standing === "front");
-  const kept = listed.filter(passes);
-  find("kept").textContent = filters.some(isSet) ? `The filters keep ${kept.length} of ${listed.length}.` : "";
-  for (const design of kept.sort(compare)) {
-    const row = body.appendChild(element("tr", "", design.id === selected ? "selected" : ""));
-    row.dataset.id = design.id;
-    row.onclick = () => select(design.id);
-    for (const column of columns) {
-      const cell = row.appendChild(cellOf(column, design));
-      if (column.value === standing && design.marks.length) {
-        cell.replaceChildren(...design.marks.map((mark) => element("span", mark, "badge")));
-      }
-    }
-  }
-  table.append(body);
-}
-
-async function start() {
-  if (find("designs")) {
-    addFilters();
-    drawTable();
-    addComparison();
-  }
-  onSwitch("through", drawOthers);
-  onSwitch("scales", () => Promise.all([drawFront(), drawOthers()]));
+  const turnable = document.querySelector("#views [value=front_3d]");
+  if (turnable && !element("canvas").getContext("webgl")) turnable.remove();
+  onSwitch("scales", () => follow("[data-figure]"));
   onSwitch("scopes", drawTable);
-  if (find("front")) {
-    const turnable = document.querySelector("#views [value=front_3d]");
-    if (turnable && !element("canvas").getContext("webgl")) turnable.remove();
-    onSwitch("views", drawFront);
-    onSwitch("colourings", drawFront);
-    describe();
-    await drawFront();
-    find("front").on("plotly_click", ({ points }) => {
-      const id = points[0].customdata;
-      // In 3D a redraw inside the handler would fire it again.
-      if (byId.has(id) && id !== selected) setTimeout(() => select(id));
-    });
-  }
-  await drawOthers();
-  document.body.dataset.ready = "true";
+  for (const id of ["views", "colourings"]) onSwitch(id, () => follow("#front"));
+
+  let width = document.body.clientWidth;
+  new ResizeObserver(() => {
+    if (width !== (width = document.body.clientWidth) && !onPaper()) requestAnimationFrame(() => follow("[data-figure]"));
+  }).observe(document.body);
+  addEventListener("beforeprint", () => setPaper(true));
+  addEventListener("afterprint", () => setPaper(false));
+  matchMedia("print").onchange = ({ matches }) => setPaper(matches);
+  if (matchMedia("print").matches) setPaper(true);
+  follow("[data-figure]");
 }
 
 start();

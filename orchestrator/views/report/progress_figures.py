@@ -10,6 +10,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from orchestrator.journal import Row, Unfinished
+from orchestrator.views.report.colouring import key
 from orchestrator.views.report.style import (
     ACCENT,
     ALARM,
@@ -73,7 +74,9 @@ def improvement_figure(board: Scoreboard, kappa: float | None) -> go.Figure | No
     values = values[values > np.median(values) - 40]
     if kappa:
         note = f"ln κ (κ = {kappa:g})"
-        figure.add_hline(math.log(kappa), line=_MARK, annotation_text=note)
+        figure.add_hline(
+            math.log(kappa), line=_MARK, annotation_text=note, annotation_position="bottom left"
+        )
         values = np.append(values, math.log(kappa))
     figure.update_yaxes(title="LogEI", range=(values.min() - 1, values.max() + 1))
     return _over_evaluations(figure, board)
@@ -119,7 +122,9 @@ def timeline_figure(board: Scoreboard) -> go.Figure | None:
                 marker={"color": colour, "line": outline},
             )  # fmt: skip
     for offset in offsets[1:-1]:
-        figure.add_vline(offset / size, line=_MARK, annotation_text="resumed")
+        figure.add_vline(offset / size, line=_MARK)
+    if offsets[1:-1]:
+        figure.add_trace(key("resumed", mode="lines", line=_MARK))
     figure.update_layout(barmode="overlay")
     figure.update_xaxes(title=f"run time in {unit}", range=(0, offsets[-1] / size))
     figure.update_yaxes(
@@ -130,5 +135,8 @@ def timeline_figure(board: Scoreboard) -> go.Figure | None:
 
 def _over_evaluations(figure: go.Figure, board: Scoreboard) -> go.Figure:
     if board.switch is not None:
-        figure.add_vline(board.switch + 1, line=_MARK, annotation_text=" switch")
+        side = "top left" if 2 * board.switch > len(board.rows) else "top right"
+        figure.add_vline(
+            board.switch + 1, line=_MARK, annotation_text=" switch ", annotation_position=side
+        )
     return figure.update_xaxes(title="evaluation", range=(0, len(board.rows) * 1.01 + 0.5))

@@ -1,7 +1,9 @@
 """Linear or logarithmic axes: which suits some values, and what the page needs to switch."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 _LEAST_RATIO = 50  # of the largest value to the smallest; below it, the two scales look alike
 _STRETCHES = 20
 
+Values = ArrayLike | Sequence[float | None]  # None is a missing one
 Span = tuple[float, float]
 
 
@@ -33,22 +36,27 @@ class Axis:
         linear: Its ends on a linear scale.
         log: The decimal logarithms of its ends; None if a value that it must show is not positive.
         is_log: Whether it is logarithmic until the reader says otherwise.
+        digits: How many significant digits tell its values apart.
     """
 
     linear: Span
     log: Span | None
     is_log: bool
+    digits: int = 6
 
     @classmethod
-    def around(cls, focus: ArrayLike, others: ArrayLike = (), *, log: bool = False) -> "Axis":
+    def around(cls, focus: Values, others: ArrayLike = (), *, log: bool = False) -> "Axis":
         """Return an axis that shows all of `focus`, and those of the `others` that lie near it."""
         focus, others = _finite(focus), _finite(others)
         focus = focus if len(focus) else others if len(others) else np.zeros(1)
         everything = np.r_[focus, others]
+        low, high = _window(focus, everything)
+        needed = math.ceil(math.log10(max(-low, high) / ((high - low) or abs(high)))) + 3
+        digits = min(max(needed, cls.digits), 15)
         if focus.min() <= 0:
-            return cls(_window(focus, everything), None, False)
+            return cls((low, high), None, False, digits)
         logs = _window(np.log10(focus), np.log10(everything[everything > 0]))
-        return cls(_window(focus, everything), logs, log)
+        return cls((low, high), logs, log, digits)
 
     @property
     def ends(self) -> Span:
@@ -60,16 +68,16 @@ class Axis:
         """Plotly's settings for the scale that the axis starts with."""
         return self.switch["log" if self.is_log else "linear"]
 
-    @property
+    @cached_property
     def switch(self) -> dict[str, Any]:
         """Plotly's settings for each position of the page's switch."""
-        linear = {"type": "linear", "range": list(self.linear), "dtick": None}
+        plain = {"tickformat": f".{self.digits}~g"}
+        linear = plain | {"type": "linear", "range": list(self.linear), "dtick": None}
         if self.log is None:
             return {"linear": linear, "log": linear, "auto": linear}
-        # Plotly would label the ticks between decades with a bare 2 or 5.
         decades = self.log[1] - self.log[0]
-        step = math.ceil(decades / 6) if decades > 2 else None
-        log = {"type": "log", "range": list(self.log), "dtick": step}
+        step = math.ceil(decades / 6) if decades > 2.5 else "D2" if decades > 1 else None
+        log = plain | {"type": "log", "range": list(self.log), "dtick": step}
         return {"linear": linear, "log": log, "auto": log if self.is_log else linear}
 
 
@@ -83,6 +91,6 @@ def _window(focus: np.ndarray, everything: np.ndarray) -> Span:
     return low - margin, high + margin
 
 
-def _finite(values: ArrayLike) -> np.ndarray:
+def _finite(values: Values) -> np.ndarray:
     flat = np.asarray(values, float).ravel()
     return flat[np.isfinite(flat)]

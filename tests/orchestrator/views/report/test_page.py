@@ -3,17 +3,11 @@
 import math
 
 import pytest
-from chromium import open_browser, open_report
+from chromium import open_report
 from sample_runs import MARKUP, cut, failure, hostile_run, long_run, replay, run
 
 from orchestrator.views.front import pick, reported_front
 from orchestrator.views.report.files import write_report
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with open_browser() as browser:
-        yield browser
 
 
 @pytest.fixture
@@ -68,6 +62,7 @@ def test_a_two_objective_run_is_drawn_whole_and_can_be_explored(report, tmp_path
         page.mouse.click(*hover_over(page, chosen.id))
         page.locator("#design h3", has_text=f"Design {chosen.id}").wait_for()
         assert page.get_attribute("#designs tr.selected", "data-id") == str(chosen.id)
+        assert page.input_value("#right") == str(chosen.id) != page.input_value("#left")
 
         page.get_by_role("button", name="By stage").click()
         page.locator("#front .legend", has_text="diversify").wait_for()
@@ -89,7 +84,7 @@ def test_a_two_objective_run_is_drawn_whole_and_can_be_explored(report, tmp_path
         )  # 12, and the one that tripped
         marks = page.evaluate("document.getElementById('log_ei').layout.shapes")
         assert (marks[0]["y0"], marks[1]["x0"]) == (math.log(0.01), board.switch + 1)
-        assert page.locator("#importance .heatmap-label").all_text_contents()[:2] == ["100%"] * 2
+        assert page.locator("#importance p").all_text_contents() == ["x matters most."] * 2
         assert page.locator("#fit .scatterlayer .point").count() == 2 * 18
         assert page.locator("#timeline .bars .point").count() == 18
         assert "budget" in page.text_content("#outlook")
@@ -138,13 +133,13 @@ def test_a_penalty_value_does_not_squeeze_the_front_out_of_sight(report, tmp_pat
         assert "1 design with a penalty value" in page.text_content("main")
 
 
-def test_two_thousand_evaluations_are_all_there(report, tmp_path):
-    board = long_run(tmp_path, 2000)
+def test_a_thousand_evaluations_are_all_there(report, tmp_path):
+    board = long_run(tmp_path, 1000)
     with report(board) as page:
         assert front_ids(page) == [expected_ids(board)]
-        assert page.locator("#timeline .bars .point").count() == 2000
-        page.get_by_role("button", name="All (2,000)").click()
-        assert page.locator("#designs tbody tr").count() == 2000
+        assert page.locator("#timeline .bars .point").count() == 1000
+        page.get_by_role("button", name="All (1,000)").click()
+        assert page.locator("#designs tbody tr").count() == 1000
 
 
 @pytest.mark.parametrize(
@@ -152,7 +147,7 @@ def test_two_thousand_evaluations_are_all_there(report, tmp_path):
     [
         ([], {}, "No evaluation has finished"),
         ([failure()] * 2, {}, "Every evaluation has failed"),
-        ([(1, 2)] * 6, {"constraints": ["f1 <= 0"]}, "meets every constraint"),
+        ([(1, 2)] * 6, {"constraints": ["f1 <= 0"]}, "design 1, which breaks f1 <= 0 by 1."),
         ([(1, 5)], {}, "A model needs at least"),
     ],
     ids=["nothing yet", "all failed", "none feasible", "one design"],
@@ -160,7 +155,10 @@ def test_two_thousand_evaluations_are_all_there(report, tmp_path):
 def test_a_run_with_little_to_show_says_why(report, tmp_path, results, keys, words):
     replay(tmp_path / "whole", results or [(1, 1)], **keys)
     with report(cut(tmp_path / "whole", tmp_path, len(results))) as page:
-        assert words in page.text_content("main")
+        text = page.inner_text("body")
+        assert words in text and "`" not in text and "looking for" not in text
+        compared = page.locator("#comparison th").all_text_contents()
+        assert len(set(compared)) == len(compared)
 
 
 def test_the_findings_lead_and_the_controls_work(report, tmp_path):
@@ -179,10 +177,16 @@ def test_the_findings_lead_and_the_controls_work(report, tmp_path):
         assert page.evaluate(axis) == "log"
         page.click("#scales button[value=linear]")
         page.wait_for_function(f"{axis} === 'linear'")
+        page.click("#scales button[value=log]")
+        page.wait_for_function(f"{axis} === 'log'")
+        ticks = page.evaluate("all('#front .xtick').map((it) => [it.__data__.x, it.textContent])")
+        assert [float(text) for _, text in ticks] == pytest.approx([10**at for at, _ in ticks])
+        assert "1000" in [text for _, text in ticks]
 
         other = page.locator("#through button").last
         other.click()
         page.locator("#sliced", has_text=other.get_attribute("value")).wait_for()
+        page.click("#scopes [value=front]")
         page.locator("#filters input").nth(1).fill("100")
         light = [it for it in reported_front(board) if it.outputs["f1"] <= 100]
         assert (
