@@ -4,20 +4,26 @@ A block whose fence says `title="NAME"` is a file. Every other `python` block is
 every `ctd` line of an `sh` block, in the page's order, in a folder that holds examples/ and a
 finished run of the quickstart as runs/i-beam. Commands that need a cluster, serve until Ctrl-C or
 take hours are only parsed; cluster/two_hosts and the tests of each command run those.
+
+All of it runs in this process, which imports each library once. A `ctd run` still starts its Ray,
+but not the processes for MLflow and the report, whose failure could not change its exit status.
 """
 
 import os
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
 import sys
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import typer
+from live_run import SIDECARS
+from steering import ctd
 
 from orchestrator.cli.app import build_app
 from orchestrator.executors.in_process import run_in_process
@@ -31,6 +37,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 ONLY_PARSED = {"ui", "cluster", "bench", "--address"}
+COMMAND = typer.main.get_command(build_app())
 # What the reference pages' fragments of a study leave out.
 REST_OF_A_STUDY = {"evaluator": {"problem": "truss"}}
 
@@ -55,16 +62,18 @@ def blocks(page):
 
 
 def steps(page):
-    """What to do, in order: save a file, or run Python with some arguments."""
-    found, program = [], ""
+    """What to do, in order: save a file, or give `ctd` some arguments."""
+    found = []
     for block in blocks(page):
         if block.title:
             found.append(block)
-        elif block.language == "python":
-            program += block.text  # later blocks go on from earlier ones
-        runnable = (words for words in block.commands() if not ONLY_PARSED & set(words))
-        found += [["-m", "orchestrator", *words] for words in runnable]
-    return [*found, Block("python", "page.py", program), ["page.py"]] if program else found
+        found += [words for words in block.commands() if not ONLY_PARSED & set(words)]
+    return found
+
+
+def program(page):
+    """The page's Python, in which later blocks go on from earlier ones."""
+    return "".join(it.text for it in blocks(page) if it.language == "python" and not it.title)
 
 
 @pytest.fixture(scope="module")
@@ -77,29 +86,36 @@ def workspace(tmp_path_factory):
     return root
 
 
-@pytest.mark.parametrize("page", [it for it in PAGES if steps(it)], ids=lambda page: page.name)
-def test_its_examples_run(page, workspace, tmp_path):
+@pytest.fixture
+def as_a_reader(workspace, tmp_path, monkeypatch):
+    """Work in a copy of the workspace, with the project's environment active."""
     shutil.copytree(workspace, tmp_path, dirs_exist_ok=True)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    for sidecar in SIDECARS.values():
+        monkeypatch.setattr(sidecar, mock.Mock())
+
+
+@pytest.mark.usefixtures("as_a_reader")
+@pytest.mark.parametrize(
+    "page", [it for it in PAGES if steps(it) or program(it)], ids=lambda page: page.name
+)
+def test_its_examples_run(page):
     for step in steps(page):
         if isinstance(step, Block):
-            (tmp_path / step.title).write_text(step.text)
+            Path(step.title).write_text(step.text)
             continue
-        done = subprocess.run(
-            [sys.executable, *step],
-            cwd=tmp_path,
-            env={**os.environ, "PATH": path},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, f"{shlex.join(step)}\n{done.stdout}{done.stderr}"
-        assert "Kept 0 of" not in done.stderr, f"{shlex.join(step)} shows nothing"
+        done = ctd(*step)
+        assert done.exit_code == 0, f"ctd {shlex.join(step)}\n{done.output}"
+        assert "Kept 0 of" not in done.stderr, f"ctd {shlex.join(step)} shows nothing"
+    Path("page.py").write_text(program(page))
+    runpy.run_path("page.py", run_name="__main__")
 
 
 @each_page
 def test_its_commands_parse(page):
     for words in (words for block in blocks(page) for words in block.commands()):
-        command = typer.main.get_command(build_app())
+        command = COMMAND
         while hasattr(command, "commands") and not words[0].startswith("-"):
             command, words = command.commands[words[0]], words[1:]
         if not {"--help", "--version"} & set(words):

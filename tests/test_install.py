@@ -59,7 +59,7 @@ def as_docker(root):
     lines = (ROOT / "cluster/Dockerfile").read_text().splitlines()
     for *names, target in (line.split()[1:] for line in lines if line.startswith("COPY ")):
         for name in names:
-            copy(name, root / (target + name * target.endswith("/")).lstrip("/"))
+            copy(name, root / (target + name if target.endswith("/") else target).lstrip("/"))
     (install,) = (line[4:] for line in lines if line.startswith("RUN pip "))
     return f"{root}/.ctd/venv/bin/python -m {install.replace(' /source', f' {root}/source')}"
 
@@ -91,21 +91,33 @@ def test_the_files_that_a_cluster_recipe_copies_give_a_working_ctd(tmp_path, mon
     assert "mass_kg" in call(ctd, "check", ROOT / "cluster/example/study.yaml", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_init_then_run_work_once_installed(tmp_path, package):
-    source, home, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
-    work.mkdir()
+def installed(package, root):
+    """Install the package in a new environment. Returns its site-packages and its `ctd`."""
+    source, home = root / "source", root / "environment"
     for name in SHIPPED:
         copy(name, source / name)
     site = borrowing_environment(home)
-    python, ctd = home / "bin" / "python", home / "bin" / "ctd"
+    python = home / "bin" / "python"
     install = (python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", "--no-compile")
-    call(*install, package(source, python), cwd=work)
+    call(*install, package(source, python), cwd=root)
     shutil.rmtree(source)
-    where = call(python, "-c", "import orchestrator; print(orchestrator.__file__)", cwd=work)
+    where = call(python, "-c", "import orchestrator; print(orchestrator.__file__)", cwd=root)
     assert Path(where.strip()).is_relative_to(site)
+    return site, home / "bin" / "ctd"
 
-    call(ctd, "init", cwd=work)
+
+def contents(site):
+    files = (it for name in SHIPPED for it in (site / name).rglob("*") if it.is_file())
+    return {it.relative_to(site): it.read_bytes() for it in files if it.suffix != ".pyc"}
+
+
+def test_a_wheel_and_a_git_url_install_the_same_files_with_which_init_and_run_work(tmp_path):
+    site, ctd = installed(wheel, tmp_path / "wheel")
+    git_site, git_ctd = installed(git_url, tmp_path / "git")
+    assert contents(git_site) == contents(site)
+    (work := tmp_path / "work").mkdir()
+
+    call(git_ctd, "init", cwd=work)
     summary = call(ctd, "run", "study.yaml", "--budget", "10", "--out", "run", cwd=work)
     assert "finished: 10 evaluations" in summary
     assert "compromise" in summary

@@ -42,6 +42,17 @@ views.follow = lambda *_, **__: contextlib.nullcontext()
 views.print_summary = print
 cli.main()
 """
+COMMAND = "from orchestrator import cli; cli.main()"
+SIDECARS = {
+    "mlflow": "orchestrator.views.following.Tracker",
+    "report": "orchestrator.views.following.Reporter",
+}
+
+
+def only_sidecars(*kept):
+    """The first lines of a program whose runs start no other process for their views."""
+    patches = (f"mock.patch({it!r}).start()\n" for name, it in SIDECARS.items() if name not in kept)
+    return "from unittest import mock\n" + "".join(patches)
 
 
 def wait_until(condition, what="the condition"):
@@ -97,8 +108,12 @@ class LiveRun:
         self._follower = Follower(self.folder)
 
     def command(self, *options, views=False):
+        """`views` is all, none, or the sidecars that join the progress and the CSV files."""
         run = ["run", str(self.study), "--out", str(self.folder), *options]
-        program = ["-m", "orchestrator"] if views else ["-c", WITHOUT_VIEWS]
+        if isinstance(views, list):
+            program = ["-c", only_sidecars(*views) + COMMAND]
+        else:
+            program = ["-m", "orchestrator"] if views else ["-c", WITHOUT_VIEWS]
         return [sys.executable, "-P", *program, *run]
 
     def start(self, *options, views=False, **popen):

@@ -22,8 +22,9 @@ class LoopbackCluster:
         self.head = self.add_node(0, _system_config=config | {"memory_monitor_refresh_ms": 0})
         self.address = self._cluster.address
 
-    def add_node(self, cpus, **options):
-        with ray_on_loopback():
+    def add_node(self, cpus, niceness=0, **options):
+        """At Ray's own niceness, its actors would hardly run beside the other tests."""
+        with ray_on_loopback(), mock.patch.dict(os.environ, RAY_worker_niceness=str(niceness)):
             return self._cluster.add_node(
                 num_cpus=cpus,
                 object_store_memory=100 * 2**20,

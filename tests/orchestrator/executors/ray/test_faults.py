@@ -4,19 +4,14 @@ import json
 import os
 import signal
 import subprocess
-import sys
 
 import psutil
 import pytest
 from live_run import descendants, is_alive, wait_until, wait_until_gone
+from steering import ctd
 
 from orchestrator.journal.file import FILE_NAME
 from orchestrator.views.mlflow.compare import differences
-
-
-def ctd(*arguments):
-    command = [sys.executable, "-m", "orchestrator", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120)
 
 
 def driver_of(run):
@@ -69,7 +64,7 @@ def test_dead_workers_and_drivers_cost_nothing(cluster, make_run):
 
 def test_a_designs_cases_run_side_by_side_and_outlast_the_driver(cluster, make_run, tracking_uri):
     run = make_run(workers=3, budget=6, cases={"load": [1, 2, 3]}, all_cases=True)
-    history = run.start("--address", cluster.address, views=True).wait_for_starts(3)
+    history = run.start("--address", cluster.address, views=["mlflow"]).wait_for_starts(3)
     assert {(it.trial.design, it.trial.case) for it in history.running} == {(1, n) for n in "123"}
     run.allow(1)
     run.wait_for(lambda now: len(now.rows) == 1)
@@ -131,7 +126,7 @@ def test_gentle_stops_let_evaluations_finish_and_urgent_ones_end_them(
 
     assert interrupt(ctrl_c, lambda: run.allow(99)) == 2
     assert interrupt(ctrl_c, ctrl_c) == 0
-    assert interrupt(lambda: run.signal_group(signal.SIGTERM), views=True) == 0
+    assert interrupt(lambda: run.signal_group(signal.SIGTERM), views=["mlflow"]) == 0
     assert differences(run.folder, tracking_uri) == []
     assert interrupt(lambda: ctd("stop", run.folder), lambda: run.allow(99)) == 2
     assert interrupt(lambda: ctd("stop", "--now", "--wait", run.folder)) == 0
@@ -145,7 +140,7 @@ def test_gentle_stops_let_evaluations_finish_and_urgent_ones_end_them(
 def test_a_dropped_connection_does_not_end_the_run(cluster, make_run, connection):
     ours, theirs = os.openpty() if connection == "terminal" else os.pipe()
     run = make_run(budget=3).start(
-        "--address", cluster.address, views=True, stdout=theirs, stderr=theirs
+        "--address", cluster.address, views=[], stdout=theirs, stderr=theirs
     )
     os.close(theirs)
     run.wait_for_starts(1)

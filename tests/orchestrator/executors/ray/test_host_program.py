@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 
-from live_run import PATIENCE_SECONDS, wait_until
+from live_run import PATIENCE_SECONDS, only_sidecars, wait_until
 
 # As in a notebook, the simulator exists only in __main__, and an event loop is running.
 PROGRAM = """\
@@ -13,8 +13,7 @@ import ray
 import orchestrator
 from orchestrator.journal import Follower
 
-address, tracking_uri = sys.argv[1:]
-ray.init(address=address, runtime_env={"env_vars": {"OFFSET": "100"}})
+ray.init(address=sys.argv[1], runtime_env={"env_vars": {"OFFSET": "100"}})
 
 def simulate(point):
     time.sleep(0.5)
@@ -22,7 +21,7 @@ def simulate(point):
 
 study = orchestrator.Study(
     variables={"x": (0, 1)}, objectives={"a": "minimize", "b": "minimize"}, evaluator=simulate,
-    method="sobol", budget=1000, tracking={"uri": tracking_uri},
+    method="sobol", budget=1000,
 )
 
 def interrupt_after_a_result():
@@ -48,10 +47,10 @@ print(json.dumps(asyncio.new_event_loop().run_until_complete(cell())))
 
 
 def test_a_run_uses_the_programs_ray_passes_on_ctrl_c_and_leaves_both_as_they_were(
-    cluster, tracking_uri, tmp_path
+    cluster, tmp_path
 ):
     program = subprocess.run(
-        [sys.executable, "-c", PROGRAM, cluster.address, tracking_uri],
+        [sys.executable, "-c", only_sidecars() + PROGRAM, cluster.address],
         cwd=tmp_path,
         capture_output=True,
         text=True,

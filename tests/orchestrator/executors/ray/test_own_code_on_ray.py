@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 
-from live_run import PATIENCE_SECONDS, wait_until
+from live_run import PATIENCE_SECONDS, only_sidecars, wait_until
 
 from orchestrator.journal import read_history
 from orchestrator.study import load_study
@@ -52,7 +52,7 @@ study = orchestrator.Study(
     variables={"x": (0, 1)}, objectives={"a": "minimize", "b": "minimize"}, evaluator=simulate,
     method=replace(ctd.build(), switch=lambda *_: "my own switch"),
     model=lambda X, Y: SingleTaskGP(X, Y + 100),
-    budget=7, tracking={"uri": sys.argv[2]},
+    budget=7,
 )
 print(orchestrator.run(study, out=OUT, address=sys.argv[1]).predict({"x": 0.5})["a"].item())
 """
@@ -83,10 +83,10 @@ def test_files_survive_a_failure_and_a_kill_and_give_the_points_of_an_unbroken_r
         assert unbroken.tell(unbroken.ask(), trial.outputs).point == trial.point
 
 
-def test_objects_of_a_program_run_and_resume_after_it_is_killed(cluster, tracking_uri, tmp_path):
-    def run():
+def test_objects_of_a_program_run_and_resume_after_it_is_killed(cluster, tmp_path):
+    def run(*sidecars):
         return subprocess.run(
-            [sys.executable, "-c", PROGRAM, cluster.address, tracking_uri],
+            [sys.executable, "-c", only_sidecars(*sidecars) + PROGRAM, cluster.address],
             cwd=tmp_path,
             capture_output=True,
             text=True,
@@ -99,7 +99,7 @@ def test_objects_of_a_program_run_and_resume_after_it_is_killed(cluster, trackin
     (tmp_path / "hold").unlink()
     wait_until(lambda: not cluster.live_actors(), "the end of the actors")
 
-    resumed = run()
+    resumed = run("report")
 
     assert resumed.returncode == 0, resumed.stderr
     history = read_history(tmp_path / "out")

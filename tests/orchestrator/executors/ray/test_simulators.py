@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from live_run import PATIENCE_SECONDS, WITHOUT_VIEWS
+from live_run import COMMAND, PATIENCE_SECONDS, WITHOUT_VIEWS, only_sidecars
 
 from orchestrator.journal import read_history
 from orchestrator.study import load_study
@@ -64,7 +64,7 @@ def test_odd_names_and_values_go_through_a_run_and_come_back_as_data(tmp_path, t
     (folder / "evaluators.py").write_text(ODD_MODEL)
     (folder / "ctd.py").write_text("SCALE = 2")
 
-    trials = ctd_run(["-m", "orchestrator"], folder)
+    trials = ctd_run(["-c", only_sidecars("mlflow") + COMMAND], folder)
     assert {trial.outputs["seen"] for trial in trials} == {"a b; touch x", "{{ 7*7 }}", "01"}
     masses = [trial.outputs["mass [kg]"] for trial in trials]
     assert masses == [2 * trial.point["gap"] for trial in trials]
@@ -86,7 +86,8 @@ def test_a_program_reaches_another_node_with_its_threads_and_its_gpu(cluster, tm
         (tmp_path / name).parent.mkdir()
         (tmp_path / name).write_text(text)
     (tmp_path / "tools/solve").chmod(0o755)
-    node = cluster.add_node(2, num_gpus=1)  # Ray hands out the number without looking for a card
+    # Ray hands out a GPU's number without looking for a card. The niceness is its own default.
+    node = cluster.add_node(2, num_gpus=1, niceness=15)
     try:
         trials = ctd_run(["-c", WITHOUT_VIEWS], tmp_path / "study", "--address", cluster.address)
     finally:
