@@ -207,7 +207,11 @@ class Predictor:
     def importance_ranges(self) -> dict[str, dict[str, tuple[float, float]]]:
         """The least and the most that each share may be, given the model's own doubt."""
         drawn = drawn_functions(self._spec.space, self._model)
-        return share_ranges(self._spec.space, partial(self._searched, drawn), self.importance())
+        found = share_ranges(self._spec.space, partial(self._searched, drawn), self.importance())
+        for output, ranges in found.items():  # a model that is poor is no judge of its own doubt
+            if {output, *self._spec.formula(output).names} & set(self.poorly_predicted):
+                found[output] = dict.fromkeys(ranges, (0.0, 1.0))
+        return found
 
     @cached_property
     def _effects(self) -> dict[str, Array]:

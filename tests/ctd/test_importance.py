@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 from searching import search
 
@@ -33,3 +34,10 @@ def test_a_warning_names_the_designs_that_it_is_about(cases):
         optimizer.predict({"x": 2 if at in (1, 299) else 0.5, "y": 0.5} for at in range(300))
     (doubt,) = (it.message for it in caught if "outside" in str(it.message))
     assert isinstance(doubt, PredictionWarning) and doubt.rows == [1, 299]
+
+
+def test_a_model_that_predicts_nothing_gives_no_share_a_range():
+    draws = iter(np.random.default_rng(0).random(10))
+    optimizer = search(lambda x, y: {"f1": x, "f2": next(draws)}, budget=10, method="sobol")
+    ranges = optimizer.importance_ranges()
+    assert ranges["f2"] == {"x": (0, 1), "y": (0, 1)} and ranges["f1"]["x"][0] > 0.9

@@ -124,7 +124,7 @@ function start() {
     if (minutes > 1) find("age").textContent = `, ${minutes < 120 ? `${minutes} minutes` : `${Math.round(minutes / 60)} hours`} ago`;
   }
   if (data.designs.length) {
-    groups.outputs.forEach(({ name, value }, at) => addFilter(find(data.searched[at] ? "filters" : "more_filters"), name, value));
+    groups.outputs.forEach(({ name, value }, at) => addFilter(find(data.searched[at] && at < 8 ? "filters" : "more_filters"), name, value));
     for (const { name, value } of groups.variables) addFilter(find("more_filters"), name, value);
     const refilter = () => {
       applyFilter(readers.map((read) => read()).filter(Boolean));

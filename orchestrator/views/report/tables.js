@@ -28,6 +28,7 @@ let rival = null; // the design that the reader has picked to compare the chosen
 
 function cellOf(column, design, tag = "td") {
   const cell = element(tag, column.text?.(design) ?? show(column.value(design)), column.className);
+  if (typeof column.value(design) === "number") cell.classList.add("number");
   if (column.value === standing && marksOf(design).length) cell.replaceChildren(...badges(design));
   if (column.bound?.(design)) {
     cell.classList.add("bound");
@@ -135,7 +136,7 @@ function drawComparison() {
   for (const column of valueColumns) {
     const [a, b] = pair.map(column.value);
     const isShare = pair.every((it) => typeof column.value(it) === "number" && column.changes?.(it)) && a && a !== b;
-    const cells = pair.map((it) => cellOf({ ...column, className: typeof column.value(it) === "string" ? "text" : "" }, it));
+    const cells = pair.map((it) => cellOf({ ...column, className: "text" }, it));
     body.insertRow().append(element("td", column.name, "words"), ...cells, element("td", isShare ? percent((b - a) / Math.abs(a)) : ""));
   }
 }

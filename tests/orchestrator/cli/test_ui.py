@@ -52,16 +52,17 @@ def wait_until_drawn(page, *series):
 
 
 def test_it_mends_the_store_lands_on_the_runs_charts_and_shows_its_report(tmp_path):
-    board = run(tmp_path, method="ctd", budget=12)
+    board = run(tmp_path, method="ctd", budget=12, baseline={"x": 0.5, "y": 0.5})
     Bookmark(None, "study", "1", "gone", steps=3).write(tmp_path)
     (tmp_path / "mlflow.db").write_text("damaged")
     (tmp_path / "report.html").write_text("<h1>the report</h1>")
     with landing_page(tmp_path, ending=signal.SIGINT) as page:
         trials = [row.trial for row in board.rows]
-        stages = [("initial", "converge", "diversify").index(it.stage) for it in trials]
+        stages = [-3, *(("initial", "converge", "diversify").index(it.stage) for it in trials[1:])]
         first = [board.hypervolumes, [it.log_ei for it in trials if it.log_ei is not None], stages]
         wait_until(lambda: charts(page)[:3] == first, first)
         xs = [row.trial.point["x"] for row in board.rows]
+        page.set_viewport_size({"width": 1500, "height": 2400})  # charts are drawn once in view
         wait_until_drawn(page, xs, [row.trial.outputs["f2"] for row in board.rows])
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("report.html").first.click()
@@ -69,14 +70,14 @@ def test_it_mends_the_store_lands_on_the_runs_charts_and_shows_its_report(tmp_pa
     assert differences(tmp_path) == []
 
 
-def test_seeds_compare_in_one_chart_from_one_reference_point(tmp_path):
+def test_seeds_compare_in_the_first_chart_from_one_reference_point(tmp_path):
     boards = [run(tmp_path / str(seed), seed=seed) for seed in (0, 1)]
     assert boards[0].reference_point != boards[1].reference_point
     worst = {name: max(it.reference_point[name] for it in boards) for name in ("f1", "f2")}
     shared = {name: {"direction": "minimize", "threshold": worst[name]} for name in worst}
     curves = [run(tmp_path / f"shared{n}", seed=n, objectives=shared).hypervolumes for n in (0, 1)]
     with landing_page(tmp_path / "0", tmp_path / "1", ending=signal.SIGKILL) as page:
-        wait_until_drawn(page, *curves)
+        wait_until(lambda: sorted(charts(page)[:2]) == sorted(curves), curves)
 
 
 def test_a_port_in_use_gets_one_message(tmp_path):
