@@ -23,6 +23,7 @@ from ctd.problem import checks, sizes
 from ctd.problem.design import Design
 from ctd.problem.digits import short_design
 from ctd.problem.spec import Spec
+from ctd.steering import steered
 from ctd.surrogate.choice import ModelChoice, checked_model
 from ctd.surrogate.isolation import import_torch
 from ctd.upgrade import upgraded_memory
@@ -171,6 +172,7 @@ class Optimizer(Findings):
         if self._is_starting(data):
             proposal = decider.initial(number, data, state)
         else:
+            data = steered(data, entries, self.spec, state) if decider.has_model else data
             proposal, fallback = decider.searched(number, data, state)
         trial = Trial(
             id=number,

@@ -23,6 +23,7 @@ class Spacing:
     known: Array  # (n, d)
     radius: float
     axes: Axes = field(default_factory=Axes)
+    stiffness: float = _STIFFNESS
 
     @cached_property
     def _known_on_axes(self) -> Array:
@@ -37,5 +38,5 @@ class Spacing:
         offsets = points - known[cdist(points, known, "sqeuclidean").argmin(1)]
         squared = (offsets**2).sum(1) + 1e-12 * self.radius**2
         shortfall = np.minimum(np.log(squared / self.radius**2), 0)
-        slope = -4 * _STIFFNESS * shortfall / squared
-        return -_STIFFNESS * shortfall**2, (slope[:, None] * offsets * stretch).reshape(z.shape)
+        slope = -4 * self.stiffness * shortfall / squared
+        return -self.stiffness * shortfall**2, (slope[:, None] * offsets * stretch).reshape(z.shape)

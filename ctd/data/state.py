@@ -58,25 +58,29 @@ class SearchState(dict[str, Any]):
         sequence: The index at which the initial design's sequence goes on.
         fits: The hyperparameters from which each output's next fit starts.
         layout: A digest of what the unit cube's columns stood for in those fits.
+        steering: What `ctd.steering` has noticed of the user's changes.
     """
 
     sequence: int = 0
     fits: Fits = field(default_factory=dict)
     layout: int = 0
+    steering: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "SearchState":
         own = copy.deepcopy({key: it for key, it in saved.items() if key != _FITS})
         stored = saved.get(_FITS, {})
         fits = {name: Fit.from_json(fit) for name, fit in stored.get("outputs", {}).items()}
-        state = cls(own.pop("design", 0), fits, stored.get("layout", 0))
+        state = cls(own.pop("design", 0), fits, stored.get("layout", 0), own.pop(STEERING, {}))
         state.update(own)
         return state
 
     def to_json(self) -> dict[str, Any]:
         fits = {name: fit.to_json() for name, fit in self.fits.items()}
         stored = {"layout": self.layout, "outputs": fits} if fits else {}
-        return copy.deepcopy(dict(self)) | {"design": self.sequence, _FITS: stored}
+        own = dict(self) | ({STEERING: self.steering} if self.steering else {})
+        return copy.deepcopy(own) | {"design": self.sequence, _FITS: stored}
 
 
+STEERING = "steering"
 _FITS = "model_fits"

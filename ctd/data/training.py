@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class TrainingData:
     progress: float  # the share of the budget after the initial design that is spent
     spare_cost: float  # what may still go into runs below the target fidelity
     omitted: int = 0  # results that the study has beyond these rows
+    shunned: Array | None = field(default=None, kw_only=True)  # designs that were just given up
     crashed_cheaply: Array | None = None  # failures below the target fidelity, where that may run
     curves: tuple[Mapping[int, Curve], ...] = ()  # of each column, by the trial's id
 

@@ -14,6 +14,7 @@ from ctd.acquisition.fidelity import cheapest_worthwhile
 from ctd.acquisition.least_squares import best_fits
 from ctd.acquisition.maximiser import Maximise, Region
 from ctd.acquisition.protocol import Acquisition, Scored, Sum
+from ctd.acquisition.spacing import Spacing
 from ctd.acquisition.tchebycheff import Scalarisation
 from ctd.arrays import Array
 from ctd.data.pareto import nondominated
@@ -29,6 +30,9 @@ from ctd.methods.protocol import Proposal
 from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.protocol import Posterior, Surrogate
+
+_SHUNNED_RADIUS = 0.06  # in the unit cube
+_WALL = 1e6  # beside a sure optimum, the logarithm of an improvement falls by thousands
 
 
 class Scoring(Protocol):
@@ -167,6 +171,8 @@ class Context:
     def _weighted(self, acquisition: Acquisition, terms: tuple[Acquisition, ...]) -> Acquisition:
         if len(avoided := self.data.avoided):
             terms += (Holes(avoided),)
+        if self.data.shunned is not None:
+            terms += (Spacing(self.data.shunned, _SHUNNED_RADIUS, stiffness=_WALL),)
         return Sum((acquisition, *terms)) if terms else acquisition
 
     def maximise(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ctd import Trial
 from ctd.data.curve import unpacked
+from ctd.data.state import STEERING
 from orchestrator.errors import JournalError
 from orchestrator.journal import events
 from orchestrator.journal.file import JournalReader
@@ -148,7 +149,7 @@ class Ledger:
 
     def _take_study(self, study: dict[str, Any], source: Mapping[str, Any] | None) -> None:
         if self.study and _shape(self.study) != _shape(study):
-            self.memory = None
+            self._clear_memory()
         if self.study and any(self.study.get(key) != study.get(key) for key in _AIM):
             self.aimed_at = self.next_id
         self.study, self.source = study, source or {}
@@ -266,7 +267,8 @@ class Ledger:
                 self.rows[at] = replace(row, trial=trial, error=None, cause=None, warnings=doubts)
         if event.reading is not None:
             self.versions.reread(list(results), event.reading)
-        self.memory, self.notes = None, ()  # they were drawn from other numbers
+        self._clear_memory()
+        self.notes = ()  # they were drawn from other numbers
         self.revision += 1
 
     def _on_withdraw(self, event: events.Withdraw) -> None:
@@ -387,6 +389,10 @@ class Ledger:
             self._update_attempt(
                 design.trial.id, ended=time, orphaned=True, error=error, cause=INTERRUPTED
             )
+
+    def _clear_memory(self) -> None:
+        """Drop the method's memory, but for what tells the optimiser that its aim has changed."""
+        self.memory = {k: it for k, it in (self.memory or {}).items() if k == STEERING} or None
 
     def _update_session(self, **changes: Any) -> None:
         self.sessions[-1] = replace(self.sessions[-1], **changes)
