@@ -4,10 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ctd import Trial
+from typing import Protocol
 
 # Control codes drive a terminal, direction overrides reorder what it shows, and lone
 # surrogates cannot be encoded.
@@ -59,7 +56,20 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def named(trial: "Trial", *, capital: bool = False) -> str:
+class Numbered(Protocol):
+    """A trial, or a line about one."""
+
+    @property
+    def id(self) -> int: ...
+
+    @property
+    def design(self) -> int | None: ...
+
+    @property
+    def case(self) -> str | None: ...
+
+
+def named(trial: Numbered, *, capital: bool = False) -> str:
     """Return "design 7", or with cases "simulation 7 (design 3 in case hot)"."""
     name = f"design {trial.id}"
     if trial.case is not None:

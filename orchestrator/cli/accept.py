@@ -14,5 +14,7 @@ def accept(folder: Folder) -> None:
     if not (older := sorted(older_results(board.history))):
         typer.echo("No result is of an older version of the evaluator, as the run last saw it.")
     elif (accepted := hand_in(folder, board, {"accept": older})[1]) is not None:
-        typer.echo(f"The results of {designs(accepted)} count as the present evaluator's.")
+        typer.echo(
+            f"The results of {designs(accepted, board.history)} count as the present evaluator's."
+        )
         refresh_views(folder)

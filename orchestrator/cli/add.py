@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from orchestrator.cli.folders import Folder, design_of, open_run, parse_ids, refuse
+from orchestrator.wording import named
 
 if TYPE_CHECKING:
     from orchestrator.views.scoreboard import Scoreboard
@@ -28,7 +29,7 @@ Table = Annotated[
 Incomplete = Annotated[
     list[str] | None,
     typer.Option(
-        "--id", metavar="N", help="With cases, a design to complete. Repeat it for others."
+        "--id", metavar="N", help="With cases, a design to complete, or any of its simulations."
     ),
 ]
 
@@ -64,9 +65,9 @@ def _incomplete(board: "Scoreboard", number: int) -> dict[str, Any]:
         refuse("--id completes a design in its other cases, and this study has no `cases`.")
     designs = gathered(board.problem, board.history.trials)
     if (design := designs.get(design_of(board, number).design or number)) is None:
-        refuse(f"Design {number} is forgotten. Nothing was queued.")
-    if design.has_ended_early:
-        refuse(f"A case of design {design.id} failed or has gaps. Forget that simulation first.")
+        refuse(f"{named(design_of(board, number), capital=True)} is forgotten. Nothing was queued.")
+    for trial in design.with_status("failed", "stopped", "partial"):
+        refuse(f"{named(trial, capital=True)} failed or has gaps. Forget that simulation first.")
     if not design.missing:
         refuse(f"Design {design.id} has been started in every case. Nothing was queued.")
     return design.point

@@ -16,7 +16,7 @@ from orchestrator.runtime.amend import submit, take_stored
 from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
-from orchestrator.wording import count
+from orchestrator.wording import count, named, printable
 
 _IDS_SHOWN = 12
 
@@ -29,19 +29,23 @@ def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) 
 
 def _say_queued(history: History, ids: Sequence[int]) -> None:
     when = "as workers come free" if history.held else f"at the next {history.record.command}"
-    typer.echo(f"Queued {designs(ids)}, to run {when}.")
+    more = " Any case that the design lacks follows." * bool(ids and history.record.cases)
+    typer.echo(f"Queued {designs(ids, history)}, to run {when}.{more}")
     points = [trial.point for trial in history.trials if trial.id in ids]
     for row in history.rows:
         if row.trial.status == "ok" and row.trial.point in points:
-            typer.echo(f"Design {row.trial.id} has the same values as one of them.")
+            typer.echo(f"{named(row.trial, capital=True)} has the same values as one of them.")
     needed = history.spent + len(history.unfinished)
     if problem := history.record.case_problem():
         own = gathered(problem, history.trials).values()
         needed += sum(len(it.missing) for it in own if it.is_asked_for and not it.has_ended_early)
     if needed > history.record.budget:
+        advice = f"Resume with --budget {needed} or more."
+        if history.held or history.record.evaluator.manual:
+            advice = f"Raise `budget` to {needed} or more{', and reload' * history.held}."
         typer.echo(
             f"They count toward the budget of {history.study['budget']}, which is too small for "
-            f"all of them to run. Resume with --budget {needed} or more."
+            f"all of them to run. {advice}"
         )
 
 
@@ -58,10 +62,13 @@ def withdraw(folder: Path, board: Scoreboard, chosen: Sequence[int], *, again: b
     history, name = answered(folder, board, request)
     if (ids := history.answered.get(name)) is None:
         return
-    left = max(history.record.budget - history.spent, 0)
-    typer.echo(f"Forgot {designs(ids)}. The budget has room for {count(left, 'design')}.")
+    left = count(max(history.record.budget - history.spent, 0), history.record.unit)
+    typer.echo(f"Forgot {designs(ids, history)}. The budget has room for {left}.")
+    if kept := siblings(ids, history, "ok", "stopped", "partial", "failed"):
+        typer.echo(f"The other cases stay: {designs(kept, history)}.")
     if others := [number for number in chosen if number not in ids]:
-        typer.echo(f"Forgotten or started in the meantime, and so left alone: {designs(others)}.")
+        left_alone = designs(others, history)
+        typer.echo(f"Forgotten or started in the meantime, and so left alone: {left_alone}.")
     if ids and again:
         _say_queued(history, history.answered.get(name + AGAIN, ()))
     refresh_views(folder)
@@ -96,11 +103,22 @@ def refresh_views(folder: Path) -> None:
         refuse(f"The journal has the change, but its views do not: {error}.", status=1)
 
 
-def designs(ids: Sequence[int]) -> str:
+def designs(ids: Sequence[int], history: History) -> str:
+    """The trials with these ids in words: as designs, or as simulations with design and case."""
+    unit = history.record.unit
     if len(ids) < 2:
-        return f"design {ids[0]}" if ids else "no design"
-    more = ", ..." if len(ids) > _IDS_SHOWN else ""
-    return f"{len(ids)} designs ({', '.join(map(str, ids[:_IDS_SHOWN]))}{more})"
+        return named(history.trial(ids[0])) if ids else f"no {unit}"
+    shown = [str(number) for number in ids[:_IDS_SHOWN]] + ["..."] * (len(ids) > _IDS_SHOWN)
+    for at, trial in enumerate(map(history.trial, ids[:_IDS_SHOWN])):
+        shown[at] += f" of design {trial.design} in {printable(trial.case)}" if trial.case else ""
+    return f"{len(ids)} {unit}s ({', '.join(shown)})"
+
+
+def siblings(ids: Sequence[int], history: History, *statuses: str) -> list[int]:
+    """With cases, the other simulations of these ones' designs that have one of the statuses."""
+    own = {history.trial(number).design for number in ids} - {None}
+    others = (it for it in history.trials if it.design in own and it.id not in ids)
+    return [trial.id for trial in others if trial.status in statuses]
 
 
 def hand_in(

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from orchestrator.cli.folders import Folder, Ids, design_of, open_run, parse_ids, refuse
+from orchestrator.wording import named
 
 if TYPE_CHECKING:
     from orchestrator.journal import History
 
 _PATIENCE_SECONDS = 30.0
+_CANCELLED = "Cancelled {}."
 
 Blame = Annotated[
     bool, typer.Option("--blame", help="Have the search take it for a crash, and keep away.")
@@ -28,10 +30,10 @@ def cancel(folder: Folder, ids: Ids = None, blame: Blame = False) -> None:
         refuse("Say which design to cancel, with --id N.")
     board = open_run(folder)
     for number in chosen:
-        if design_of(board, number).status != "pending":
-            refuse(f"Design {number} has already ended. Nothing was cancelled.")
+        if (trial := design_of(board, number)).status != "pending":
+            refuse(f"{named(trial, capital=True)} has already ended. Nothing was cancelled.")
 
-    from orchestrator.cli.amending import designs, hand_in, refresh_views
+    from orchestrator.cli.amending import designs, hand_in, refresh_views, siblings
 
     history, cancelled = hand_in(folder, board, {"cancel": chosen, "blame": blame})
     if cancelled is None:
@@ -42,7 +44,12 @@ def cancel(folder: Folder, ids: Ids = None, blame: Blame = False) -> None:
     for number in chosen:
         fates[_fate(history, number)].append(number)
     for fate, numbers in fates.items():
-        typer.echo(fate.format(designs(numbers)))
+        typer.echo(fate.format(designs(numbers, history)))
+    given_up = fates.get(_CANCELLED, [])
+    if given_up and history.record.cases:
+        typer.echo("A design that lacks a case is off the front, so no more of its cases start.")
+    if others := siblings(given_up, history, "pending"):
+        typer.echo(f"These go on, unless you cancel them too: {designs(others, history)}.")
 
 
 def _once_ended(folder: Path, history: History, ids: Collection[int]) -> History:
@@ -62,7 +69,7 @@ def _fate(history: History, number: int) -> str:
     """What became of a design, as a sentence with a place for its name."""
     row = next((row for row in history.rows if row.trial.id == number), None)
     if row and row.cause == "cancelled":
-        return "Cancelled {}."
+        return _CANCELLED
     if any(it.trial.id == number and it.cancelled for it in history.unfinished):
         when = "The run is ending" if history.held else "The next `ctd run` will end"
         return when + " {}. A simulation that turns out to have finished is kept."

@@ -25,7 +25,8 @@ Ids = Annotated[
     typer.Option(
         "--id",
         metavar="N",
-        help="A design's id, a list such as 1,5,7, or a range such as 3-9. May be repeated.",
+        help="The id of a design or, with cases, of a simulation; a list such as 1,5,7; "
+        "or a range such as 3-9. May be repeated.",
         show_default=False,
     ),
 ]
@@ -46,7 +47,7 @@ def parse_ids(given: list[str] | None) -> list[int]:
 def design_of(board: Scoreboard, number: int) -> Trial:
     """The run's design with that id. Ends the command if there is none."""
     found = next((trial for trial in board.history.trials if trial.id == number), None)
-    return found or refuse(f"The run has no design {number}.")
+    return found or refuse(f"The run has no {board.record.unit} {number}.")
 
 
 def refuse(message: str, status: int = 2) -> NoReturn:

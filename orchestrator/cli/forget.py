@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from orchestrator.cli.folders import Folder, Ids, parse_ids, refuse
+from orchestrator.wording import named
 
 if TYPE_CHECKING:
     from orchestrator.journal import History
@@ -45,15 +46,15 @@ def forget(
     from orchestrator.cli.amending import open_with_stored, withdraw
 
     board = open_with_stored(folder)
-    named = _checked(parse_ids(ids), board.history)
+    given = _checked(parse_ids(ids), board.history)
     failures = [it.id for it in board.history.trials if failed and it.status == "failed"]
     if failed and not failures:
-        typer.echo("No design has failed.")
+        typer.echo(f"No {board.record.unit} has failed.")
     outdated = _older(board.history, study) if older else []
     if older and not outdated:
         hint = "" if study else " If it was edited after the last `ctd run`, add --study FILE."
         typer.echo(f"No result is of an older version of the evaluator.{hint}")
-    if chosen := sorted({*named, *outdated, *failures}):
+    if chosen := sorted({*given, *outdated, *failures}):
         withdraw(folder, board, chosen, again=again)
 
 
@@ -62,14 +63,15 @@ def _checked(ids: list[int], history: History) -> list[int]:
     running = {design.trial.id for design in history.running}
     for number in ids:
         if number not in statuses or any(trial.id == number for trial in history.withdrawn):
-            refuse(f"The run has no design {number}. Nothing was forgotten.")
+            refuse(f"The run has no {history.record.unit} {number}. Nothing was forgotten.")
+        name = named(history.trial(number), capital=True)
         if number in running:
             refuse(
-                f"Design {number} has started, and has no result yet. Nothing was forgotten. "
+                f"{name} has started, and has no result yet. Nothing was forgotten. "
                 "`ctd cancel` ends it."
             )
         if statuses[number] == "forgotten":
-            typer.echo(f"Design {number} is already forgotten.")
+            typer.echo(f"{name} is already forgotten.")
     return [number for number in ids if statuses[number] != "forgotten"]
 
 

@@ -197,6 +197,10 @@ class History:
         trials = [item.trial for item in self.rows] + [item.trial for item in self.unfinished]
         return sorted([*trials, *self.withdrawn], key=lambda trial: trial.id)
 
+    def trial(self, number: int) -> Trial:
+        """The trial with that id."""
+        return next(trial for trial in self.trials if trial.id == number)
+
 
 def typed(study: Mapping[str, Any]) -> StudyRecord:
     """A study's record, typed. Raises JournalError if it is none."""

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from ctd import Optimizer, SpaceExhausted
+from ctd import Optimizer, SpaceExhausted, Trial
 from ctd._names.plugins import trace
 from ctd.data.store import with_curves
 from orchestrator.errors import RunFailed
@@ -26,6 +26,7 @@ from orchestrator.runtime.resume import ruled_out
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
 from orchestrator.study import optimizer_from_record
 from orchestrator.study.blocks.record import StudyRecord
+from orchestrator.wording import named
 
 logger = logging.getLogger(__name__)
 
@@ -204,7 +205,7 @@ class Loop:
             return
         self._remarks.on_misfits(trial.point, self._ledger.record.evaluator.widths)
         if trial.fallback:
-            logger.warning("Design %d is a fallback point: %s", trial.id, trial.fallback)
+            logger.warning("%s is a fallback point: %s", named(trial, capital=True), trial.fallback)
 
     def _dispatch(self) -> None:
         busy, now = self._busy(), self._executor.now()
@@ -275,7 +276,7 @@ class Loop:
         # A design may wait for days, and its logs then say the same each minute.
         waits_on = outcome.cause == WAITING and retries.has_waited(design)
         if outcome.cause == WAITING:
-            self._warn_of_waiting(job.design, str(outcome.error))
+            self._warn_of_waiting(design.trial, str(outcome.error))
         end = events.Setback(
             id=job.design,
             attempt=job.attempt,
@@ -288,7 +289,7 @@ class Loop:
         )
         if outcome.outputs is not None:
             if not outcome.is_stopped:
-                self._remarks.on_success(end.id, outcome)
+                self._remarks.on_success(design.trial, outcome)
             if self._results.take(outcome, end):
                 self._tell_latest()
             return
@@ -312,15 +313,15 @@ class Loop:
         allowed = self._config.retries if outcome.retryable else 0
         if retries.deserves_another(design, end.cause, allowed):
             if end.cause in retries.BLAMELESS and design.attempts[-1].job_id:
-                self._remarks.on_new_job(job.design, str(end.error))
+                self._remarks.on_new_job(design.trial, str(end.error))
             self._recorder.write(end)
         else:
             self._fail(end, blamed=end.cause not in retries.BLAMELESS)
 
-    def _warn_of_waiting(self, design: int, error: str) -> None:
+    def _warn_of_waiting(self, trial: Trial, error: str) -> None:
         if not any(map(retries.has_waited, self._ledger.unfinished.values())):
-            reason = error.partition("\n")[0]
-            logger.warning("Design %d waits, and is tried until it can run: %s", design, reason)
+            name, reason = named(trial, capital=True), error.partition("\n")[0]
+            logger.warning("%s waits, and is tried until it can run: %s", name, reason)
 
     def _fail(self, end: events.Setback, *, blamed: bool) -> None:
         self._results.fail(end, blamed=blamed)

@@ -61,7 +61,8 @@ class Recorder:
             return save_logs(self.folder, design, attempt, files)
         except OSError as error:
             if not self._warned_of_logs:
-                logger.warning("Cannot save the logs of design %d: %s.", design, error.strerror)
+                unit = self.ledger.record.unit
+                logger.warning("Cannot save the logs of %s %d: %s.", unit, design, error.strerror)
             self._warned_of_logs = True
             return None
 

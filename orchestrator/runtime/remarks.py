@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ctd import Trial
 from evaluators import Outcome
 from evaluators.attempt.diagnosis import alarms_in, without_false_alarm
 from orchestrator.study.designs import Widths, misfits
+from orchestrator.wording import named
 
 logger = logging.getLogger(__name__)
 
@@ -31,10 +33,10 @@ class Remarks:
                 f"misfit {name}", f"{warning} The study allows no value near it that would fit."
             )
 
-    def on_success(self, design: int, outcome: Outcome) -> None:
+    def on_success(self, trial: Trial, outcome: Outcome) -> None:
         """Pass on the readers' doubts, and learn which lines of a log mean no harm."""
         for warning in outcome.warnings:
-            self._once(warning.partition(":")[0], f"Design {design}: {warning}")
+            self._once(warning.partition(":")[0], f"{named(trial, capital=True)}: {warning}")
         self._successes += 1
         if self._successes <= _LOGS_STUDIED:
             self._harmless.update(alarms_in(outcome.files))
@@ -45,11 +47,13 @@ class Remarks:
             return outcome.error
         return without_false_alarm(outcome.error, outcome.files, self._harmless)
 
-    def on_new_job(self, design: int, error: str) -> None:
+    def on_new_job(self, trial: Trial, error: str) -> None:
         """Say that a batch job that vanished is submitted again."""
-        cancel = f"ctd cancel {shlex.quote(str(self._folder))} --id {design}"
-        message = "Design %d is submitted again: %s. To give the design up, use `%s`."
-        logger.warning(message, design, error.partition("\n")[0].rstrip("."), cancel)
+        cancel = f"ctd cancel {shlex.quote(str(self._folder))} --id {trial.id}"
+        message = "%s is submitted again: %s. To give it up, use `%s`."
+        logger.warning(
+            message, named(trial, capital=True), error.partition("\n")[0].rstrip("."), cancel
+        )
 
     def _once(self, kind: str, warning: str) -> None:
         if kind not in self._said:

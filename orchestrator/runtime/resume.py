@@ -20,7 +20,7 @@ from orchestrator.journal.versions import READ, differences, version_of
 from orchestrator.runtime.stopping import absent_outputs, describe_unknown
 from orchestrator.study import ImportedRow, Study, optimizer_from_record
 from orchestrator.study.blocks.record import StudyRecord
-from orchestrator.wording import shorten
+from orchestrator.wording import named, shorten
 
 # These have sentences of their own, or follow from other keys.
 _TOLD_OTHERWISE = {
@@ -138,7 +138,8 @@ def check_outputs(trials: list[Trial], optimizer: Optimizer, folder: Path, place
             continue
         name = lacking[0]
         if name in stated or name not in absent_outputs(outputs, spec):
-            what = f"Design {trial.id} has no number for {name!r}, which the study now needs."
+            what = named(trial, capital=True)
+            what += f" has no number for {name!r}, which the study now needs."
         else:
             what = describe_unknown(name, outputs, spec)
         raise Refused(

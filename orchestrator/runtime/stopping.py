@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from orchestrator.wording import duration
+from orchestrator.wording import duration, named
 
 if TYPE_CHECKING:  # the supervisor imports this module, and needs no optimiser
     from ctd import Optimizer, Spec
@@ -72,7 +72,9 @@ def completed(ledger: Ledger, reason: str, folder: Path) -> Ending:
     """The ending of a run with nothing left to do: a success, unless nothing worked."""
     simulated = [row for row in ledger.rows if row.attempts and row.is_spent]
     if simulated and all(row.trial.status == "failed" for row in simulated):
-        return Ending("failed", f"Every design failed. {_quote(simulated[-1], folder)}")
+        return Ending(
+            "failed", f"Every {ledger.record.unit} failed. {_quote(simulated[-1], folder)}"
+        )
     return Ending("finished", reason)
 
 
@@ -125,7 +127,7 @@ def broken_simulator(ledger: Ledger, folder: Path) -> Ending | None:
         return None
     return Ending(
         "failed",
-        f"The first {OPENING_FAILURES} designs all failed. {_quote(last, folder)}\n"
+        f"The first {OPENING_FAILURES} {ledger.record.unit}s all failed. {_quote(last, folder)}\n"
         "`ctd check` tries a single evaluation, and shows all of it.",
     )
 
@@ -204,4 +206,4 @@ def stalled(ledger: Ledger, config: LoopConfig, optimizer: Optimizer) -> Ending 
 def _quote(row: Row, folder: Path) -> str:
     logs = row.attempts[-1].logs
     where = f"\nIts logs are in {folder / logs}." if logs else ""
-    return f"Design {row.trial.id} ended with:\n{row.error}{where}"
+    return f"{named(row.trial, capital=True)} ended with:\n{row.error}{where}"

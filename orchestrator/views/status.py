@@ -7,21 +7,35 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ctd import Trial
 from orchestrator.journal import Attempt, History, Row, Unfinished
 from orchestrator.journal.history import WAITING
 from orchestrator.journal.stored import stored_designs
 from orchestrator.journal.versions import version_warning
 from orchestrator.views.cases import CaseStatus, case_status
+from orchestrator.views.edits import edit_note, edited_keys
 from orchestrator.views.logs import last_line, progress_of
 from orchestrator.views.scoreboard import Scoreboard
-from orchestrator.wording import count, listed
+from orchestrator.wording import count, listed, named
 
 # Evaluations and decisions change their cost as a run goes on, so only recent ones foretell.
 _RECENT = 30
 
 
+@dataclass(frozen=True, kw_only=True)
+class InCase:
+    """With cases, the design and the case of the simulation that an id stands for."""
+
+    design: int | None = None
+    case: str | None = None
+
+
+def _in_case(trial: Trial) -> dict[str, Any]:
+    return {"design": trial.design, "case": trial.case}
+
+
 @dataclass(frozen=True)
-class Running:
+class Running(InCase):
     """A design under way. The last four fields are as its runner last noted them."""
 
     id: int
@@ -37,7 +51,7 @@ class Running:
 
 
 @dataclass(frozen=True)
-class Submitted:
+class Submitted(InCase):
     """A batch job that has no result yet. Unless the run is going, its state is the last seen."""
 
     id: int  # the design's
@@ -47,7 +61,7 @@ class Submitted:
 
 
 @dataclass(frozen=True)
-class Waiting:
+class Waiting(InCase):
     """A design whose solver last said "not now"."""
 
     id: int
@@ -56,7 +70,7 @@ class Waiting:
 
 
 @dataclass(frozen=True)
-class Failures:
+class Failures(InCase):
     """The designs that failed for one cause, with the latest as an example."""
 
     cause: str
@@ -65,9 +79,13 @@ class Failures:
     latest_error: str
     latest_logs: str | None
 
+    @property
+    def id(self) -> int:
+        return self.latest_id
+
 
 @dataclass(frozen=True)
-class Doubt:
+class Doubt(InCase):
     """The designs that have one kind of a reader's warning, with the first one's as an example."""
 
     warning: str
@@ -75,12 +93,16 @@ class Doubt:
     on_front: list[int]
 
     @property
+    def id(self) -> int:
+        return self.ids[0]
+
+    @property
     def note(self) -> str:
         """The doubt as a sentence."""
         where = f"; on the front: {listed(self.on_front, 20)}" if self.on_front else ""
         return (
             f"A reader doubts {count(len(self.ids), 'result')} (ids: {listed(self.ids, 20)}{where})"
-            f". Design {self.ids[0]}: {' '.join(self.warning.split())}"
+            f". {named(self, capital=True)}: {' '.join(self.warning.split())}"
         )
 
 
@@ -133,6 +155,7 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         Running(
             *(it.trial.id, it.trial.stage, a.worker, a.host, a.number, max(now - a.started, 0)),
             **_noted(progress_of(folder, history, it.trial.id, a) if folder else {}),
+            **_in_case(it.trial),
         )
         for it in history.running
         if (a := it.running)
@@ -147,7 +170,7 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
     stored = stored_designs(folder, history) if folder and not live else []
     aside = {} if live else _set_aside(history)
     doubts = _doubts(board)
-    edited = _edited_keys(history) if folder and history.state in ("running", "waiting") else []
+    edited = edited_keys(history) if folder and history.state in ("running", "waiting") else []
     awaited = sorted(it.trial.id for it in history.unfinished if record.evaluator.manual)
     sheets = defaultdict(list)
     for number in awaited:
@@ -173,13 +196,13 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         busy_workers=len(running),
         running=running,
         jobs=[
-            Submitted(it.trial.id, a.number, a.job_id, a.job_state)
+            Submitted(it.trial.id, a.number, a.job_id, a.job_state, **_in_case(it.trial))
             for it in history.unfinished
             for a in it.attempts[-1:]
             if a.job_state and (a.ended is None or a.orphaned)
         ],
         waiting=[
-            Waiting(it.trial.id, a.number, a.error or "")
+            Waiting(it.trial.id, a.number, a.error or "", **_in_case(it.trial))
             for it in history.unfinished
             for a in it.attempts[-1:]
             if a.cause == WAITING
@@ -190,12 +213,22 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         front_size=len(board.observed_front),
         best={name: float((trial.outputs or {})[name]) for name, trial in best},
         failures=[
-            Failures(cause, len(rows), rows[-1].trial.id, rows[-1].error or "", logs_of(rows[-1]))
+            Failures(
+                cause,
+                len(rows),
+                rows[-1].trial.id,
+                rows[-1].error or "",
+                logs_of(rows[-1]),
+                **_in_case(rows[-1].trial),
+            )
             for cause, rows in failures_by_cause(history).items()
         ],
         notes=[
-            *([_edit_note(history, edited)] if edited else []),
-            *filter(None, [_stored_note(stored), _set_aside_note(aside), version_warning(history)]),
+            *([edit_note(history, edited)] if edited else []),
+            *filter(
+                None,
+                [_stored_note(stored), _set_aside_note(aside, history), version_warning(history)],
+            ),
             *filter(None, [cases.note if cases and not live else None]),
             *(doubt.note for doubt in doubts),
             *history.notes,
@@ -207,29 +240,6 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         awaited=awaited,
         sheets={path: ids for path, ids in sheets.items() if path},
     )
-
-
-def _edited_keys(history: History) -> list[str]:
-    """The keys that the study's file has otherwise than when the run last took it."""
-    if not history.source or not (path := Path(history.source["path"])).is_file():
-        return []
-    from orchestrator.study import StudyError
-    from orchestrator.study.document import read_document
-    from orchestrator.study.version import of_keys
-
-    was = history.source["keys"]
-    try:
-        now = of_keys(read_document(path).data)
-    except StudyError:
-        return ["it cannot be read"]
-    return [key for key in was | now if was.get(key) != now.get(key)]
-
-
-def _edit_note(history: History, keys: list[str]) -> str:
-    edited = f"{history.source['path']} has been edited ({listed(keys)})"
-    if history.record.evaluator.manual:
-        return f"{edited}. The next `ctd ask` applies that."
-    return f"{edited} and not reloaded. `ctd reload` applies that to the run."
 
 
 def _stored_note(ids: list[int]) -> str | None:
@@ -251,14 +261,14 @@ def _set_aside(history: History) -> dict[int, str]:
     }
 
 
-def _set_aside_note(reasons: dict[int, str]) -> str | None:
+def _set_aside_note(reasons: dict[int, str], history: History) -> str | None:
     if not reasons:
         return None
     first = min(reasons)
     return (
         f"{count(len(reasons), 'simulation')} finished with outputs that are set aside "
         f"(ids: {listed(sorted(reasons))}). Once the study is corrected, the next `ctd run` takes "
-        f"each result. Design {first}: {reasons[first]}"
+        f"each result. {named(history.trial(first), capital=True)}: {reasons[first]}"
     )
 
 
@@ -271,7 +281,12 @@ def _doubts(board: Scoreboard) -> list[Doubt]:
     front = {board.rows[at].trial.id for at in board.observed_front} if kinds else set()
     front |= {row.trial.id for row in board.simulations if row.trial.design in front}
     return [
-        Doubt(next(iter(by_id.values())), list(by_id), sorted(front & by_id.keys()))
+        Doubt(
+            next(iter(by_id.values())),
+            list(by_id),
+            sorted(front & by_id.keys()),
+            **_in_case(board.history.trial(min(by_id))),
+        )
         for by_id in kinds.values()
     ]
 

@@ -12,6 +12,7 @@ from orchestrator.wording import (
     duration,
     headline,
     listed,
+    named,
     of_budget,
     print_lines,
     printable,
@@ -58,8 +59,8 @@ def status_lines(
             ("", f"on {printable(it)}: {listed(ids, 40)}") for it, ids in status.sheets.items()
         ]
     for first in status.waiting[:1]:
-        words = f"design {first.id}, after {count(first.attempts, 'attempt')}"
-        waiting = count(len(status.waiting), "design")
+        words = f"{named(first)}, after {count(first.attempts, 'attempt')}"
+        waiting = count(len(status.waiting), "simulation" if status.cases else "design")
         facts.append(("waiting", f"{waiting} ({words}: {headline(first.error)})"))
     observed = "observed " if status.noisy else ""
     if status.hypervolume is None:
@@ -75,7 +76,7 @@ def status_lines(
         governed = enumerate(map(printable, status.cases.governed))
         facts += [("" if at else "governing", line) for at, line in governed]
     for at, group in enumerate(status.failures):
-        latest = f"latest, design {group.latest_id}: {headline(group.latest_error)}"
+        latest = f"latest, {named(group)}: {headline(group.latest_error)}"
         line = Text.assemble((f"{group.count} {printable(group.cause)}", "red"), f" ({latest})")
         facts.append(("" if at else "failures", line))
     facts += [("note", printable(note)) for note in status.notes]
@@ -135,7 +136,7 @@ def _jobs(status: Status, most: int | None) -> Iterable[str]:
     """A line for each state, with the ids of the first `most` jobs in it."""
     seen = "" if status.state == "running" else " when last seen"
     for state in dict.fromkeys(job.state for job in status.jobs):
-        jobs = [f"{it.job or '-'} (design {it.id})" for it in status.jobs if it.state == state]
+        jobs = [f"{it.job or '-'} ({named(it)})" for it in status.jobs if it.state == state]
         more = ", ..." if most and len(jobs) > most else ""
         yield printable(f"{len(jobs)} {state}{seen}: {', '.join(jobs[:most])}{more}")
 
@@ -145,7 +146,7 @@ def _running(status: Status, most: int | None) -> Iterable[str]:
     for it in status.running[:most]:
         step = f", step {it.step}" if it.step else ""
         folder = f" in {it.folder}" if it.folder else ""
-        yield printable(f"design {it.id} on {it.host}{folder}{step}, for {duration(it.seconds)}")
+        yield printable(f"{named(it)} on {it.host}{folder}{step}, for {duration(it.seconds)}")
         yield from [f"  so far: {_so_far(it.values)}"] if it.values else ()
         yield from [f"  | {headline(it.last_line, 100)}"] if it.last_line else ()
 
@@ -160,6 +161,6 @@ def _workers(status: Status) -> str:
     words = f"{status.busy_workers} of {status.workers} busy"
     if status.running:
         oldest = max(status.running, key=lambda attempt: attempt.seconds)
-        words += f", design {oldest.id} for {duration(oldest.seconds)}"
+        words += f", {named(oldest)} for {duration(oldest.seconds)}"
         words += f" (attempt {oldest.attempt})" if oldest.attempt > 1 else ""
     return words

@@ -7,12 +7,14 @@ from unittest.mock import ANY
 
 import pandas as pd
 import pytest
+from scripted import Script
 from steering import ctd
 
 from orchestrator import Result, StudyError
 from orchestrator.errors import Refused
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.journal import read_history
+from orchestrator.journal.folder import post_request
 from orchestrator.study import Study
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
@@ -165,3 +167,23 @@ def test_check_tries_the_first_case_or_a_named_one_from_a_table(tmp_path):
 def test_a_mix_that_cannot_be_right_is_refused(keys, message):
     with pytest.raises(StudyError, match=message):
         study(**keys)
+
+
+def test_cancelling_a_running_case_gives_up_its_design_and_messages_name_all_three(tmp_path):
+    class Cancelling(Script):
+        def evaluate(self, point, **options):
+            if len(self.points) == 1:
+                post_request(tmp_path, {"cancel": [2], "blame": False})
+            return super().evaluate(point, **options)
+
+    script = Cancelling(lambda point, call: beam(point))
+    history = script.run(tmp_path, **KEYS | {"budget": 6, "all_cases": True, "workers": 2})
+    ends = [(it.design, it.status) for it in history.trials]
+    assert ends == [(1, "ok"), (1, "failed"), *[(3, "ok")] * 4]
+    assert [design["id"] for design in printed("front", tmp_path)] == [3]
+    name = "imulation 2 (design 1 in case =landing)"
+    for command in ("status", "logs", "cancel", "add", "forget"):
+        assert name in ctd(command, tmp_path, *["--id", 2] * (command != "status")).output
+    queued = ctd("add", tmp_path, "--id", 1).stdout
+    assert "Queued simulation 7 (design 1 in case " in queued
+    assert "no more of its cases start" in ctd("cancel", tmp_path, "--id", 7).stdout

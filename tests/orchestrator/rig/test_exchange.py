@@ -1,5 +1,8 @@
 """What asking and telling do to a run."""
 
+import itertools
+import os
+
 import pytest
 from rig import Rig, measured
 from scripted import Script, points
@@ -157,3 +160,32 @@ def test_with_cases_a_design_counts_once_every_case_ran_at_one_point(tmp_path):
     rig.tell_twice([rows[1] | {"x": 95.5}])
     assert rig.trials[2].design == 1 and sorted(rig.front) == [1, 3]
     assert [(row["case"], row["x"]) for row in rig.ask(1)] == [("cold", "100.0")]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("command", ["ask", "tell"])
+def test_a_command_that_is_killed_at_any_write_loses_and_doubles_nothing(tmp_path, command):
+    def step(rig):
+        return rig.ask(2) if command == "ask" else rig.tell()
+
+    def is_killed(rig, writes):
+        if not (child := os.fork()):
+            left, sync = itertools.count(writes, -1), os.fsync
+            os.fsync = lambda file: sync(file) if next(left) else os.kill(os.getpid(), 9)
+            try:
+                step(rig)
+            finally:
+                os._exit(0)
+        return os.waitpid(child, 0)[1] != 0
+
+    ends = []
+    while not ends or ends[-1][0]:
+        (home := tmp_path / str(len(ends))).mkdir()
+        rig = Rig(home, budget=4)
+        if command == "tell":
+            rows = measured(rig.ask(2))
+            rig.save([*rows, rows[0], rows[1] | {"id": "", "x": 0.5}])
+        was_killed = is_killed(rig, len(ends))
+        step(rig)
+        ends.append((was_killed, rig.trials, rig.path.read_text(), rig.history.state))
+    assert len(ends) > 6 and all(end[1:] == ends[-1][1:] for end in ends)
