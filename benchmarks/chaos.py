@@ -3,7 +3,8 @@
     python benchmarks/chaos.py [--strikes 500] [--seed 0] [--kinds worker,cancel]
 
 Each round is one study on an embedded Ray, logging to a real MLflow server. Finished rounds are
-kept in --out, so the same command resumes. With another checkout on PYTHONPATH, it tries that one.
+kept in --out, so the same command resumes. A last one is a rig's, whose commands are killed.
+With another checkout on PYTHONPATH, it tries that one.
 Linux only; full disks need a mount namespace. The exit status is 1 if a check fails.
 """
 
@@ -21,7 +22,7 @@ from collections import Counter
 from pathlib import Path
 
 import psutil
-from chaos_parts import checks
+from chaos_parts import checks, rig
 from chaos_parts.round import Round
 from chaos_parts.surroundings import Server, family, kill, small_disk
 
@@ -30,7 +31,8 @@ from orchestrator.offline import keep_mlflow_offline
 
 # Each kind of strike, and its share in a hundred. Those that restart Ray cost most, and are rare.
 DECK = {
-    "worker": 40,
+    "worker": 34,
+    "reload": 6,
     "runner": 13,
     "cancel": 13,
     "driver": 5,
@@ -47,7 +49,7 @@ DECK = {
     "disk_stays_full": 1,
 }
 # The rounds take these in turn. The model's costs more to restart, and so comes least often.
-STYLES = ["sobol", "scheduler", "ctd-plus", "sobol", "scheduler", "sobol"]
+STYLES = ["sobol", "scheduler", "cases", "ctd-plus", "sobol", "scheduler", "cases"]
 PR_SET_CHILD_SUBREAPER = 36
 UNSHARE = ["unshare", "--mount", *([] if os.geteuid() == 0 else ["--map-root-user"])]
 
@@ -112,6 +114,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--kinds", default=",".join(DECK), help="[default: %(default)s]")
     parser.add_argument("--styles", default=",".join(STYLES), help="[default: %(default)s]")
     parser.add_argument("--budget", type=int, default=150, help="designs per round")
+    parser.add_argument("--sheets", type=int, default=20, help="that the rig asks for and tells")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "cache" / "chaos")
     options = parser.parse_args()
@@ -155,6 +158,8 @@ def main() -> int:
             print(json.dumps(rounds[-1]), file=sys.stderr, flush=True)
             if rounds[-1]["faults"]:
                 break
+        if options.sheets:
+            rounds.append(rig.play(out / "rig", server, options.seed, options.sheets))
     finally:
         server.kill()
         kill(family(psutil.Process()))

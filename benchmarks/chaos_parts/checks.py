@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import psutil
 
-from chaos_parts.round import Round
+from chaos_parts.round import LOADS, Round
 from chaos_parts.surroundings import family, kill, wait_until
 from orchestrator.journal import History, Row
+from orchestrator.views.scoreboard import Scoreboard
 
 _LOSSES = 5  # of a design's own runners, after which docs/faults.md says that it fails
 # What a runner stores in place of the result of a simulation that was hit as it ended.
@@ -19,6 +20,8 @@ _HIT_AT_ITS_END = {
 
 def faults(game: Round, history: History) -> Iterator[str]:
     """Everything that is not as it should be."""
+    yield from game.faults
+    yield from _front_faults(history)
     rows = {row.trial.id: row for row in history.rows}
     for number, row in game.seen.items():
         if rows.get(number) != row:
@@ -64,7 +67,7 @@ def _stored(game: Round, finish: dict) -> dict | None:
 
 
 def _faults_of(row: Row, starts: list[dict], game: Round) -> Iterator[str]:
-    trial, (x, y) = row.trial, _place(row.trial.point)
+    trial, (x, y, load) = row.trial, _place(row.trial.point)
     if len(starts) > len(row.attempts):
         yield f"an attempt at design {trial.id} ran twice"
     if trial.outputs and starts and starts[-1]["token"] != _token(row):
@@ -74,9 +77,20 @@ def _faults_of(row: Row, starts: list[dict], game: Round) -> Iterator[str]:
     is_given_up = row.cause == "lost" and not trial.blamed and kills >= _LOSSES
     if trial.status != ("stopped" if y > 0.9 else "ok") and not (is_cancelled or is_given_up):
         yield f"design {trial.id} is {trial.status}: {row.error}"
-    truth = {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2}
+    truth = {"f1": x**2 + y**2 + load, "f2": (x - 1) ** 2 + y**2 - load}
     if trial.status == "ok" and not truth.items() <= trial.outputs.items():
         yield f"design {trial.id} has wrong numbers: {trial.outputs} for {truth}"
+
+
+def _front_faults(history: History) -> Iterator[str]:
+    """With cases, a design on the front has a result in each, and the worst of them as its own."""
+    board = Scoreboard(history)
+    for design in (board.rows[at].trial for at in board.observed_front if board.problem):
+        own = [it for it in history.trials if it.design == design.id and it.status == "ok"]
+        if sorted(it.point["load"] for it in own) != LOADS:
+            yield f"design {design.id} is on the front without a result in each case"
+        elif any(design.outputs[n] != max(it.outputs[n] for it in own) for n in ("f1", "f2")):
+            yield f"design {design.id} is on the front with other values than its worst"
 
 
 def _outside_the_journal(game: Round) -> Iterator[str]:
@@ -91,8 +105,8 @@ def _outside_the_journal(game: Round) -> Iterator[str]:
         kill(list(left()))
 
 
-def _place(point: dict) -> tuple[float, float]:
-    return point["x"], point["y"]
+def _place(point: dict) -> tuple[float, float, float]:
+    return point["x"], point["y"], point.get("load", 0)
 
 
 def _token(row: Row | None) -> float | None:

@@ -28,7 +28,23 @@ SCHEDULER = {
     "poll": "1s",
     "grace": "5s",
 }
+LOADS = [0, 0.25, 0.5]  # in a round with cases
 _FINISH_SECONDS = 4.0  # in which a simulation that is under way has finished
+
+
+def ctd(root: Path, *words: object, die_at: int | None = None) -> subprocess.Popen:
+    """Start a command in `root`, with the witness in it, which can kill it at a given write."""
+    paths = filter(None, [str(HERE / "witness"), os.environ.get("PYTHONPATH")])
+    env = {"PYTHONPATH": os.pathsep.join(paths), "CHAOS_EVENTS": str(root / "events")}
+    env |= {} if die_at is None else {"CHAOS_DIE_AT": str(die_at)}
+    with (root / "output").open("ab") as log:
+        return subprocess.Popen(
+            [sys.executable, "-m", "orchestrator", *map(str, words)],
+            cwd=root,
+            env=os.environ | env | {"TMPDIR": str(root / "scratch")},
+            stdout=log,
+            stderr=log,
+        )
 
 
 class Round:
@@ -41,6 +57,7 @@ class Round:
         seen: The rows that the journal has shown at any time.
         cancelled: The ids of the designs that were cancelled.
         killed_runners: Their pids.
+        faults: What a strike has itself found wrong.
     """
 
     def __init__(self, root: Path, server: Server, seed: int, budget: int, style: str) -> None:
@@ -49,12 +66,14 @@ class Round:
         self.seen: dict[int, Row] = {}
         self.cancelled: set[int] = set()
         self.killed_runners: set[int] = set()
+        self.faults: list[str] = []
         self._luck = random.Random(seed)
         self._follower = Follower(self.folder)
         self._may_give_up = False
         shutil.copy(HERE / "solver.py", root)
         (root / "events").touch()
-        command = [sys.executable, "-S", "solver.py", "{{ x }}", "{{ y }}", str(root / "events")]
+        inputs = ["{{ x }}", "{{ y }}", "{{ load }}" if style == "cases" else "0"]
+        command = [sys.executable, "-S", "solver.py", *inputs, str(root / "events")]
         outputs = {name: rf"{name.upper()} (\S+)" for name in ("heat", "f1", "f2", "token")}
         evaluator = {"command": command, "files": ["solver.py"], "retries": 0, "outputs": outputs}
         evaluator |= {"stop_if": "heat > 0.9", "watch": 0.3}
@@ -62,7 +81,8 @@ class Round:
             "objectives": {"f1": "minimize", "f2": "minimize"},
             "evaluator": evaluator | ({"scheduler": SCHEDULER} if style == "scheduler" else {}),
             "tracking": {"uri": server.uri, "experiment": "chaos"},
-            "method": "sobol" if style == "scheduler" else style,
+            "method": style if style == "ctd-plus" else "sobol",
+            "cases": {"load": LOADS} if style == "cases" else None,
             "budget": budget,
             "workers": 4,
             "seed": seed,
@@ -92,20 +112,11 @@ class Round:
         variables = {"x": {"low": low, "high": high}, "y": {"low": 0, "high": 1}}
         (self.root / "study.yaml").write_text(json.dumps(self._study | {"variables": variables}))
 
-    def _ctd(self, *words: object) -> subprocess.Popen:
-        paths = filter(None, [str(HERE / "witness"), os.environ.get("PYTHONPATH")])
-        env = {"PYTHONPATH": os.pathsep.join(paths), "CHAOS_EVENTS": str(self.root / "events")}
-        with (self.root / "output").open("ab") as log:
-            return subprocess.Popen(
-                [sys.executable, "-m", "orchestrator", *map(str, words)],
-                cwd=self.root,
-                env=os.environ | env | {"TMPDIR": str(self.root / "scratch")},
-                stdout=log,
-                stderr=log,
-            )
-
     def _launch(self) -> None:
-        self._run, self._may_give_up = self._ctd("run", "study.yaml", "--out", self.folder), False
+        self._run, self._may_give_up = (
+            ctd(self.root, "run", "study.yaml", "--out", self.folder),
+            False,
+        )
 
     def _is_over(self) -> bool:
         """Whether the run has ended. One that gave up for its full disk is resumed."""
@@ -238,7 +249,7 @@ class Round:
         if running := self._running():
             self._kill_everything()
             self.cancelled.add(number := self._first_to_finish(running).trial.id)
-            self._ctd("cancel", self.folder, "--id", number).wait()
+            ctd(self.root, "cancel", self.folder, "--id", number).wait()
             self._launch()
         return bool(running)
 
@@ -250,6 +261,27 @@ class Round:
             self._write_study(*((0, x - 0.01) if x > 0.5 else (x + 0.01, 1)))
             self._launch()
         return bool(running)
+
+    def _strike_reload(self) -> bool:
+        """Bounds and workers change under running designs. The first `ctd reload` is killed."""
+        if not self._running():
+            return False
+        low, began = round(self._luck.uniform(0, 0.6), 2), time.time()
+        self._study["workers"] = self._luck.randint(2, 5)
+        self._write_study(low, low + 0.4)
+        words = ("reload", "study.yaml", "--out", self.folder)
+        ctd(self.root, *words, die_at=self._luck.randrange(2)).wait()
+        if ctd(self.root, *words).wait() == 0:
+            running = {design.trial.id for design in self._running()} - self.cancelled
+            if self._follower.poll().record.variables["x"]["low"] != low:
+                self.faults.append("a reload was reported, and not applied")
+            wait_until(lambda: not running & {it.trial.id for it in self._running()})
+            ends = (it for it in self.events("stored") if it["id"] in running)
+            if any(it["cause"] == "cancelled" and it["time"] > began for it in ends):
+                self.faults.append("a reload ended a running simulation")
+        elif self._running() and not self._may_give_up:
+            self.faults.append("a reload was refused")
+        return True
 
     def _strike_scratch_full(self) -> bool:
         if running := self._running():

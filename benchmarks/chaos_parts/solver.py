@@ -1,6 +1,6 @@
 """The simulator. Like a real one it prints each iteration, and ignores a write that fails.
 
-solver.py X Y EVENTS
+solver.py X Y LOAD EVENTS
 """
 
 import contextlib
@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-x, y, token = float(sys.argv[1]), float(sys.argv[2]), random.getrandbits(48)
+(x, y, load), token = map(float, sys.argv[1:4]), random.getrandbits(48)
 
 
 def parent(pid: int) -> int:
@@ -20,13 +20,14 @@ def parent(pid: int) -> int:
 
 
 def note(event: str) -> None:
-    facts = {"event": event, "x": x, "y": y, "token": token, "runner": runner, "time": time.time()}
-    with Path(sys.argv[3]).open("a") as log:
+    facts = {"event": event, "x": x, "y": y, "load": load, "token": token, "runner": runner}
+    facts["time"] = time.time()
+    with Path(sys.argv[4]).open("a") as log:
         print(json.dumps(facts), file=log)
 
 
 def iterate(error: float) -> None:
-    f1, f2 = x**2 + y**2 + error, (x - 1) ** 2 + y**2 + error
+    f1, f2 = x**2 + y**2 + load + error, (x - 1) ** 2 + y**2 - load + error
     line = f"TOKEN {token} HEAT {y} F1 {f1} F2 {f2}".ljust(4095)  # a block, so a full disk shows
     with contextlib.suppress(OSError):
         os.write(1, f"{line}\n".encode())
