@@ -14,10 +14,13 @@ from evaluators.process.keeper import die_with_parent
 from evaluators.spool.slot import Spool
 from orchestrator.errors import Refused, RunFailed
 from orchestrator.executors.ray.executor import RayExecutor, WorkerSet
+from orchestrator.executors.ray.quick_start import speed_up_actor
 from orchestrator.garbage import collect_seldom
 from orchestrator.journal.folder import Stop, spool_folder
 from orchestrator.runtime.executor import Worker
 from orchestrator.runtime.stopping import INTERRUPTION, Ending, LoopConfig
+
+speed_up_actor()
 
 
 class DriverState(NamedTuple):

@@ -1,6 +1,6 @@
-"""Settings of an embedded Ray for which `ray.init` has no options.
+"""Settings that shorten Ray's start, and for which `ray.init` has no options.
 
-They patch Ray's private parts for good, so only the supervisor's own process calls them.
+They patch Ray's private parts for good, so only the supervisor and the actors' processes call them.
 """
 
 import contextlib
@@ -8,7 +8,10 @@ import inspect
 import os
 import socket
 import sys
+from collections.abc import Callable
 from typing import Any
+
+import ray
 
 _LISTEN_PORT = "dashboard_agent_listen_port"
 _AGENT_PORTS = ("metrics_agent_port", "metrics_export_port", "runtime_env_agent_port", _LISTEN_PORT)
@@ -19,12 +22,45 @@ _IDLE_AGENT = "/bin/sh -c 'while kill -0 $PPID; do sleep 5; done' idle-agent"
 
 
 def speed_up() -> None:
+    """Leave out what an embedded Ray does not need."""
+    _apply(_leave_out_monitors, _leave_out_agents, _leave_out_dashboard_libraries)
+
+
+def speed_up_supervisor() -> None:
+    """Leave out what the supervisor does not need, on any Ray."""
+    _apply(_leave_out_serialisers)
+
+
+def speed_up_actor() -> None:
+    """The same, if Ray has started this process for an actor.
+
+    The actor's module calls it on import, as Ray sets up its serialisers before the actor exists.
+    """
+    if ray.is_initialized():  # any other process imports it before it has a Ray
+        _apply(_leave_out_serialisers)
+
+
+def _apply(*patches: Callable[[], None]) -> None:
     """Apply each patch that fits this version of Ray. A run needs none of them."""
-    for patch in (_leave_out_monitors, _leave_out_agents):
+    for patch in patches:
         try:
             patch()
         except (ImportError, AttributeError, LookupError) as error:
             print(f"{patch.__name__} does not fit this Ray: {error!r}", file=sys.stderr)
+
+
+def _leave_out_serialisers() -> None:
+    """Spare the import of Arrow, Starlette and pydantic 1, whose objects nothing here sends."""
+    from ray.util import serialization_addons
+
+    serialization_addons.apply = lambda _: None
+
+
+def _leave_out_dashboard_libraries() -> None:
+    """Ray imports them all, only to tell an agent whether they are installed."""
+    from ray._private import utils
+
+    utils.get_dashboard_dependency_error = lambda: ImportError("there is no dashboard")
 
 
 def _leave_out_monitors() -> None:

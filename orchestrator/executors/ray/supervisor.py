@@ -23,6 +23,7 @@ from orchestrator.executors.ray.connection import connect
 from orchestrator.executors.ray.driver import DriverActor, DriverState
 from orchestrator.executors.ray.plan import CONNECTED, Plan
 from orchestrator.executors.ray.pool import Pool
+from orchestrator.executors.ray.quick_start import speed_up_supervisor
 from orchestrator.executors.ray.shipping import Shipment, pack
 from orchestrator.garbage import collect_seldom
 from orchestrator.journal.folder import Stop
@@ -170,6 +171,7 @@ def _files(plan: Plan) -> Path | Shipment:
 def main() -> None:
     """Serve the launcher whose pipe's descriptor is the first argument."""
     collect_seldom()
+    speed_up_supervisor()
     connection = Connection(int(sys.argv[1]))
     plan: Plan = connection.recv()
     launcher = LauncherConnection(connection)

@@ -19,8 +19,11 @@ from orchestrator.executors.ray.backends import (
     SchedulerBackend,
 )
 from orchestrator.executors.ray.plan import WorkerConfig
+from orchestrator.executors.ray.quick_start import speed_up_actor
 from orchestrator.executors.ray.shipping import Shipment, unpacked
 from orchestrator.runtime.executor import Job, Worker
+
+speed_up_actor()
 
 
 class _Watch:

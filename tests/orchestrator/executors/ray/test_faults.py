@@ -238,11 +238,13 @@ def test_an_embedded_ray_is_replaced_when_it_dies_and_never_outlives_the_launche
     assert sorted(run.starts_per_design().values()) == [1, 1, 1, 1, 1, 2, 2, 2]
 
 
-def test_an_embedded_ray_has_no_agent_to_wait_for_or_to_take_memory(make_run):
+def test_an_embedded_ray_has_no_agent_and_its_worker_no_arrow_to_take_time_and_memory(make_run):
     run = make_run(budget=1).start()
     run.wait_for_starts(1)
     (raylet,) = descendants(run.process.pid, "raylet")
     names = [process.name() for process in descendants(raylet.pid)]
     assert not [name for name in names if "Agent" in name]
+    worker = psutil.Process(run.wait_for(lambda now: now.running).running[0].running.pid)
+    assert not [it.path for it in worker.memory_maps() if "pyarrow" in it.path]
     run.allow(1)
     assert run.finish() == 0, run.output
