@@ -2,6 +2,8 @@
 
 import os
 import signal
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -29,6 +31,28 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def children_without_jax():
+    """BoTorch imports JAX if it can, which would cost each process that fits a model a second."""
+    with pytest.MonkeyPatch.context() as patch:
+        folder = Path(__file__).parent / "support" / "without_jax"
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        yield
+
+
+@pytest.fixture
+def hasty_maximiser(monkeypatch):
+    """Few samples and steps, for where each is slow and the very best point is not at issue."""
+    from ctd.acquisition.maximiser import Maximiser
+
+    maximise = Maximiser.__call__
+
+    def hastily(self, *arguments):
+        return maximise(replace(self, samples=64, rounds=((2, 4),), edge_steps=4), *arguments)
+
+    monkeypatch.setattr(Maximiser, "__call__", hastily)
 
 
 def pytest_addoption(parser):

@@ -346,7 +346,9 @@ def everything(kind, x, y, r):
     ],
     ids=lambda options: " ".join(str(it)[:14] for it in options.values()),
 )
-def test_every_method_takes_every_form_with_a_design_pending(options):
+def test_every_method_takes_every_form_with_a_design_pending(options, request):
+    if options.get("method", "ctd-plus") not in ("ctd-plus", "ctd"):
+        request.getfixturevalue("hasty_maximiser")
     optimizer = drive(Optimizer(**EVERYTHING, **options), everything, 5, workers=2)
     assert len({json.dumps(point) for point in points(optimizer)}) == 5
     assert all(map(optimizer.spec.admits, points(optimizer)))

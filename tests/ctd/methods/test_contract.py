@@ -14,4 +14,6 @@ FORMS["ctd-smooth"] = {"name": "ctd", "scalarisation": "smooth"}
 class TestBuiltIn(MethodContract):
     @pytest.fixture(params=FORMS.values(), ids=FORMS)
     def method(self, request):
+        if request.param["name"] == "jes":
+            request.getfixturevalue("hasty_maximiser")
         return request.param

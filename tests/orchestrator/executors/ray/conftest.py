@@ -1,3 +1,5 @@
+import contextlib
+import functools
 import itertools
 
 import pytest
@@ -5,12 +7,29 @@ from live_run import LiveRun
 from ray_cluster import loopback_cluster
 
 
-@pytest.fixture(scope="session")
-def cluster():
-    """A head without cores, and one node with four."""
-    with loopback_cluster() as cluster:
-        cluster.add_node(4)
-        yield cluster
+_running = contextlib.ExitStack()
+
+
+@functools.cache
+def _shared_cluster():
+    cluster = _running.enter_context(loopback_cluster())
+    _running.callback(_shared_cluster.cache_clear)
+    cluster.add_node(4)
+    return cluster
+
+
+@pytest.fixture
+def cluster(pytestconfig):
+    """A head without cores, and one node with four, which this folder's tests share."""
+    pytestconfig.add_cleanup(_running.close)
+    return _shared_cluster()
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    """End the cluster after this folder's last test: even an idle one takes CPU time."""
+    if nextitem is None or nextitem.path.parent != item.path.parent:
+        _running.close()
 
 
 @pytest.fixture(scope="session")
