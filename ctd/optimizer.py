@@ -17,13 +17,14 @@ from ctd.decision import Decider
 from ctd.errors import SpaceExhausted, SpecError
 from ctd.findings import Findings
 from ctd.methods.modelling import WithModelling
+from ctd.methods.protocol import Proposal
 from ctd.methods.registry import MethodChoice, build_method, is_built_in, is_named
 from ctd.methods.table import DEFAULT_METHOD
 from ctd.problem import checks, sizes
 from ctd.problem.design import Design
 from ctd.problem.digits import short_design
 from ctd.problem.spec import Spec
-from ctd.steering import steered
+from ctd.steering import Steering
 from ctd.surrogate.choice import ModelChoice, checked_model
 from ctd.surrogate.isolation import import_torch
 from ctd.upgrade import upgraded_memory
@@ -172,8 +173,7 @@ class Optimizer(Findings):
         if self._is_starting(data):
             proposal = decider.initial(number, data, state)
         else:
-            data = steered(data, entries, self.spec, state) if decider.has_model else data
-            proposal, fallback = decider.searched(number, data, state)
+            proposal, fallback = self._searched(number, data, state)
         trial = Trial(
             id=number,
             point=short_design(self.spec.space, proposal.point),
@@ -398,6 +398,19 @@ class Optimizer(Findings):
     ) -> Trial:
         others = self._store.trials if self.spec.curves else ()
         return with_result(trial, self.spec, outputs, partial, bounds, others)
+
+    def _searched(
+        self, number: int, data: TrainingData, state: SearchState
+    ) -> tuple[Proposal, str | None]:
+        """As `Decider.searched`, with the user's changes taken into account."""
+        if self._decider.has_model:
+            steering = Steering(self.spec, self._store.entries, data, state.steering)
+            asked = len(data.stages) - data.stages.count("imported")
+            steering.notice(self._arguments, number, self._budget.designs - asked)
+            if (probe := steering.probe()) is not None:
+                return Proposal(probe, stage="initial"), None
+            data = steering.steered()
+        return self._decider.searched(number, data, state)
 
     def _is_starting(self, data: TrainingData) -> bool:
         """Whether the initial design goes on. It is shorter if every output has its curve."""

@@ -202,6 +202,7 @@ class CTDSampler(BaseSampler):
         state = SearchState.from_json(saved["memory"] if saved.get("problem") == problem else {})
         # Processes that start together with one seed would otherwise take the same Sobol point.
         state.sequence = max(current.number - 1, 0)
+        state.steering = {} if fixed else state.steering  # a slice is no change of aim
         begun = [each for each in others if _has_begun(each)]
         optimizer.restore([_as_pending(each, space) for each in begun], state.to_json())
         for each in begun:
