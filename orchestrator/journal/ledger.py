@@ -4,7 +4,7 @@ The loop keeps its own state in a ledger too, so a driver that reads the journal
 exactly the state of the one that wrote it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,12 +13,9 @@ from ctd import Trial
 from ctd.data.curve import unpacked
 from ctd.data.state import STEERING
 from orchestrator.errors import JournalError
-from orchestrator.journal import events
+from orchestrator.journal import amendments, events
 from orchestrator.journal.file import JournalReader
 from orchestrator.journal.history import (
-    AGAIN,
-    CANCELLED,
-    CANCELLED_ERROR,
     INTERRUPTED,
     Adoption,
     Attempt,
@@ -98,10 +95,12 @@ class Ledger:
             self.format = event.format
             if event.study is None:
                 return
+        if isinstance(event, events.Amendment):
+            getattr(amendments, event.event)(self, event)
+            return
         if handler := getattr(self, f"_on_{event.event}", None):
             handler(event)
-        if not isinstance(event, events.Amendment):
-            self.updated = event.time
+        self.updated = event.time
 
     def history(self, *, held: bool) -> History:
         """A snapshot of the state. `held` is whether a process holds the run's folder."""
@@ -132,41 +131,33 @@ class Ledger:
         assert event.study and event.run_id and event.host is not None and event.pid is not None
         self._interrupt_attempts(self.updated)
         self._fill_in(event.previous or {})
-        self._take_study(event.study, event.source)
+        self.take_study(event.study, event.source)
         self.versions.begin_session(event.study, event.time)
         self.run_id, self.spared = event.run_id, set()
         self.measured = self.measured if event.measured is None else event.measured
         self.sessions.append(Session(event.time, event.host, event.pid, event.versions or {}))
 
-    def _on_reload(self, event: events.Reload) -> None:
-        self.answered[event.request] = ()
-        if event.study is None:
-            self.refusals[event.request] = event.refusal or ""
-        else:
-            self.revision += event.study != self.study
-            self.spared |= {n for n, design in self.unfinished.items() if design.attempts}
-            self._take_study(event.study, event.source)
-
-    def _take_study(self, study: dict[str, Any], source: Mapping[str, Any] | None) -> None:
+    def take_study(self, study: dict[str, Any], source: Mapping[str, Any] | None) -> None:
+        """Put a session's study, or a reloaded one, in place of the last."""
         if self.study and _shape(self.study) != _shape(study):
-            self._clear_memory()
+            self.clear_memory()
         if self.study and any(self.study.get(key) != study.get(key) for key in _AIM):
             self.aimed_at = self.next_id
         self.study, self.source = study, source or {}
         vars(self).pop("record", None)
 
     def _on_driver(self, event: events.Driver) -> None:
-        self._update_session(drivers=self.sessions[-1].drivers + 1)
+        self.update_session(drivers=self.sessions[-1].drivers + 1)
 
     def _on_workers(self, event: events.Workers) -> None:
-        self._update_session(workers=event.count)
+        self.update_session(workers=event.count)
 
     def _on_stopping(self, event: events.Stopping) -> None:
-        self._update_session(stopping=event.reason)
+        self.update_session(stopping=event.reason)
 
     def _on_end(self, event: events.End) -> None:
         self._interrupt_attempts(event.time)
-        self._update_session(ended=event.time, state=event.state, reason=event.reason)
+        self.update_session(ended=event.time, state=event.state, reason=event.reason)
 
     def _on_notes(self, event: events.Notes) -> None:
         self.notes = tuple(event.notes)
@@ -184,92 +175,6 @@ class Ledger:
         self.unfinished[trial.id] = Unfinished(trial, event.time, event.seconds)
         self.memory = event.memory
         self.asks_since_result += 1
-
-    def _on_add(self, event: events.Add) -> None:
-        self._queue(event.trials, event.time, event.request)
-
-    def _queue(self, trials: Sequence[Trial], time: float, request: str) -> None:
-        self.unfinished |= {trial.id: Unfinished(trial, time, 0.0) for trial in trials}
-        self.asks_since_result += len(trials)
-        self.answered[request] = tuple(trial.id for trial in trials)
-
-    def _on_forget(self, event: events.Forget) -> None:
-        ids = set(event.ids)
-        for number in sorted(ids & self.unfinished.keys()):
-            self._interrupt(self.unfinished[number], self.updated)  # if its run was killed
-            design = self.unfinished.pop(number)
-            self.rows.append(Row(design.trial, event.time, design.attempts))
-        self.rows = [row.forgotten() if row.trial.id in ids else row for row in self.rows]
-        self.spent = sum(row.is_spent for row in self.rows)
-        self.notes = ()  # they were drawn from other results
-        if ids and self.sessions[-1].ended is not None:
-            self._update_session(has_forgotten=True)
-        self.revision += 1
-        self.given_up = {n: design for n, design in self.given_up.items() if n not in ids}
-        self.answered[event.request] = tuple(event.ids)
-        if event.trials is not None:
-            self._queue(event.trials, event.time, event.request + AGAIN)
-
-    def _on_cancel(self, event: events.Cancel) -> None:
-        for number in event.ids:
-            self._interrupt(self.unfinished[number], self.updated)  # if its run was killed
-            design = self.given_up[number] = self.unfinished.pop(number)
-            trial = replace(design.trial, status="failed", blamed=event.blamed)
-            row = Row(trial, event.time, design.attempts, design.decision_seconds)
-            self.rows.append(replace(row, error=CANCELLED_ERROR, cause=CANCELLED))
-            self.spent += 1
-        for number in event.under_way:
-            design = self.unfinished[number]
-            self.unfinished[number] = replace(
-                design, cancelled="blamed" if event.blamed else "blameless"
-            )
-        self.answered[event.request] = (*event.ids, *event.under_way)
-
-    def _on_accept(self, event: events.Accept) -> None:
-        self.versions.accept(event.ids)
-        self.answered[event.request] = tuple(event.ids)
-
-    def _on_sheet(self, event: events.Sheet) -> None:
-        self.sheets |= dict.fromkeys(event.ids, event.path)
-
-    def _on_tell(self, event: events.Tell) -> None:
-        self.origins |= {n: Origin(first, event.sheet, event.ids) for n, first in event.added}
-        rows = {row.trial.id: row for row in self.rows}
-        self.revision += any(trial.id in rows for trial in event.trials)
-        for trial in event.trials:
-            number, has_failed = trial.id, trial.status == "failed"
-            if trial.status == "pending":
-                design = self.unfinished.get(number) or Unfinished(trial, event.time, 0.0)
-                self.unfinished[number] = replace(design, trial=trial)
-                continue
-            if has_failed and not trial.blamed:  # it was given up, and has only changed its design
-                rows |= {number: replace(rows[number], trial=trial)} if number in rows else {}
-                self.withdrawn = [trial if it.id == number else it for it in self.withdrawn]
-                continue
-            open_one = self.unfinished.pop(number, None) or self.given_up.pop(number, None)
-            row = Row(trial, event.time, decision_seconds=open_one and open_one.decision_seconds)
-            error = f"marked as failed in {event.sheet}" if has_failed else None
-            row = replace(rows.get(number, row), trial=trial)
-            rows[number] = replace(row, error=error, cause=error and "reported")
-        self.rows = list(rows.values())
-        self.withdrawn = [trial for trial in self.withdrawn if trial.id not in rows]
-        self.spent = sum(row.is_spent for row in self.rows)
-
-    def _on_reread(self, event: events.Reread) -> None:
-        results = {result["id"]: result for result in event.results}
-        for at, row in enumerate(self.rows):
-            if result := results.get(row.trial.id):
-                status, bounds = result.get("status", "ok"), result.get("bounds")
-                trial = replace(row.trial, status=status, outputs=result["outputs"], bounds=bounds)
-                blamed = trial.blamed and status == "stopped"
-                trial = replace(trial, blamed=blamed, curves=unpacked(result.get("curves")))
-                doubts = tuple(result.get("warnings", ()))
-                self.rows[at] = replace(row, trial=trial, error=None, cause=None, warnings=doubts)
-        if event.reading is not None:
-            self.versions.reread(list(results), event.reading)
-        self._clear_memory()
-        self.notes = ()  # they were drawn from other numbers
-        self.revision += 1
 
     def _on_withdraw(self, event: events.Withdraw) -> None:
         design = self.given_up[event.id] = self.unfinished.pop(event.id)
@@ -318,7 +223,7 @@ class Ledger:
         if event.id in self.given_up:
             self._reopen(event.id)
         if event.attempt != self.unfinished[event.id].attempts[-1].number:
-            self._interrupt(self.unfinished[event.id], event.time)
+            self.interrupt(self.unfinished[event.id], event.time)
         self._close_attempt(event)
         design = self.unfinished.pop(event.id)
         if event.status == "failed" and event.cause != "output":
@@ -381,20 +286,22 @@ class Ledger:
     def _interrupt_attempts(self, time: float) -> None:
         """Mark the running attempts as orphans, which the next session may adopt."""
         for design in list(self.unfinished.values()):
-            self._interrupt(design, time)
+            self.interrupt(design, time)
 
-    def _interrupt(self, design: Unfinished, time: float) -> None:
+    def interrupt(self, design: Unfinished, time: float) -> None:
+        """End the design's running attempt, if it has one, as an orphan."""
         if design.running:
             error = "the run ended before this attempt did"
             self._update_attempt(
                 design.trial.id, ended=time, orphaned=True, error=error, cause=INTERRUPTED
             )
 
-    def _clear_memory(self) -> None:
+    def clear_memory(self) -> None:
         """Drop the method's memory, but for what tells the optimiser that its aim has changed."""
         self.memory = {k: it for k, it in (self.memory or {}).items() if k == STEERING} or None
 
-    def _update_session(self, **changes: Any) -> None:
+    def update_session(self, **changes: Any) -> None:
+        """Change fields of the latest session."""
         self.sessions[-1] = replace(self.sessions[-1], **changes)
 
     def _fill_in(self, previous: Mapping[str, Any]) -> None:

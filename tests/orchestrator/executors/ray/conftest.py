@@ -6,7 +6,6 @@ import pytest
 from live_run import LiveRun
 from ray_cluster import loopback_cluster
 
-
 _running = contextlib.ExitStack()
 
 
