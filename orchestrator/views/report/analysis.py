@@ -185,7 +185,10 @@ class Analysis:
 
     def _is_placed(self, design: ReportedDesign) -> bool:
         """Whether a design has a place among today's variables."""
-        return self.board.spec.space.encode(design.point) is not None
+        try:
+            return self.board.spec.space.encode(self.board.spec.completed(design.point)) is not None
+        except ValueError:
+            return False
 
     @cached_property
     def _slicer(self) -> slices.Slicer | None:

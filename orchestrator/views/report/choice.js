@@ -26,10 +26,10 @@ function applyFilter(conditions) {
   if (state.clicked !== null && !passes(byId.get(state.clicked))) state.clicked = null;
   Object.assign(state, { compromise: null, extremes: [] });
   if (!kept.length) return;
-  const columnsOf = (designs) => data.objectives.map((_, at) => designs.map(({ losses }) => losses[at]));
-  state.extremes = columnsOf(kept).map((losses) => kept[leastAt(losses)].id);
+  const byObjective = (designs) => data.objectives.map((_, at) => designs.map(({ losses }) => losses[at]));
+  state.extremes = byObjective(kept).map((losses) => kept[leastAt(losses)].id);
   const wanted = kept.some((it) => it.wanted) ? kept.filter((it) => it.wanted) : kept;
-  const shortfalls = columnsOf(wanted).map((losses) => {
+  const shortfalls = byObjective(wanted).map((losses) => {
     const [best, worst] = [Math.min(...losses), Math.max(...losses)];
     return losses.map((loss) => (loss - best) / (worst - best || 1));
   });

@@ -37,8 +37,7 @@ def design_data(analysis: Analysis) -> dict[str, Any]:
     spec, constraints, titles = board.spec, Constraints(board), Titles(board)
     built, m = as_built_names(front), len(spec.objectives)
     outputs = [*board.output_names[:m], *built, *board.output_names[m:]]
-    if built:
-        titles.update({name: f"nominal {name}" for name in board.objective_names})
+    nominal = {name: f"nominal {name}" for name in board.objective_names if built}
     fixed = constants(board)
     variables = [name for name in spec.variable_names if name not in fixed]
     on_front, counted = {design.id for design in front}, set(board.counted()[0])
@@ -85,10 +84,10 @@ def design_data(analysis: Analysis) -> dict[str, Any]:
         "objectives": board.objective_names,
         "descending": spec.objectives[0].sign < 0,
         "outputs": outputs,
-        "titles": [titles[name] for name in outputs],
+        "titles": [nominal.get(name, titles[name]) for name in outputs],
         "searched": [name in spec.searched or name in built for name in outputs],
         "gains": [compared(it, robust=bool(built)) for it in spec.objectives if baseline],
-        "governed": [Titles(board)[name] for name in board.governed_names],
+        "governed": [titles[name] for name in board.governed_names],
         "variables": variables,
         "constraints": [plain(text) for text in constraints.conditions],
     }

@@ -51,7 +51,7 @@ def places(variable: Variable, values: Sequence[Any]) -> tuple[list[Any], Axis |
     """Return where values lie on the variable's axis, and that axis or its categories."""
     if isinstance(variable, Choice):
         found = [variable.choices.index(it) if it in variable.choices else None for it in values]
-        return found, [label(it, 14) for it in variable.choices]
+        return found, [label(it, 16) for it in variable.choices]
     scale = variable.scale if isinstance(variable, Stepped) else variable
     assert isinstance(scale, Continuous)
     return list(values), Axis.around([scale.low, scale.high, *values], log=scale.log)

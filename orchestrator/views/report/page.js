@@ -12,7 +12,7 @@ function addFilter(place, name, value) {
       Object.assign(input, { type: "number", step: "any", placeholder: `at ${end}`, ariaLabel: `${name} at ${end}` });
       readers.push(() => input.value !== "" && {
         text: `${name} ${sign} ${input.value}`,
-        holds: (design) => value(design) !== null && holds(value(design), input.valueAsNumber),
+        holds: (design) => value(design) !== null && holds(value(design), Number(input.value)),
       });
     }
     return;
@@ -69,10 +69,12 @@ function showFilter() {
   drawTable();
 }
 
-let latest = 0; // the number of the newest redrawing, which makes any earlier one needless
+const stale = new Set(); // the figures that wait to be drawn
+let latest = 0; // the number of the newest call of `follow`, which draws for any earlier one too
 
 async function follow(figures = "[data-follows]") {
   const own = ++latest;
+  for (const place of all(figures)) stale.add(place);
   delete document.body.dataset.ready;
   if (data.designs.length) {
     showChoice();
@@ -86,7 +88,9 @@ async function follow(figures = "[data-follows]") {
     find("doubts").hidden = !doubts.length;
     find("doubts").replaceChildren(...prose(`In the shaded stretches: ${doubts.join(" ")}`));
   }
-  await drawAll(all("[data-figure]:not([data-follows])").every((it) => it.data) ? figures : undefined);
+  const drawn = [...stale].map(draw);
+  stale.clear();
+  await Promise.all(drawn);
   if (own === latest) document.body.dataset.ready = "true";
 }
 
@@ -115,7 +119,7 @@ function setPaper(isOn) {
   }
   for (const part of all("table.part")) part.remove();
   if (isOn) all(".scroll").filter((box) => box.clientWidth).forEach(splitForPaper);
-  drawAll();
+  all("[data-figure]").forEach(draw);
 }
 
 function start() {
@@ -131,8 +135,14 @@ function start() {
       showFilter();
     };
     refilter();
-    find("filter").oninput = () => (refilter(), follow());
-    find("left")?.addEventListener("change", ({ target }) => ((rival = Number(target.value)), drawComparison()));
+    find("filter").oninput = () => {
+      refilter();
+      follow();
+    };
+    find("left")?.addEventListener("change", ({ target }) => {
+      rival = Number(target.value);
+      drawComparison();
+    });
     find("right")?.addEventListener("change", ({ target }) => choose(Number(target.value)));
   }
   const turnable = document.querySelector("#views [value=front_3d]");
@@ -143,7 +153,8 @@ function start() {
 
   let width = document.body.clientWidth;
   new ResizeObserver(() => {
-    if (width !== (width = document.body.clientWidth) && !onPaper()) requestAnimationFrame(() => follow("[data-figure]"));
+    if (width !== document.body.clientWidth && !onPaper()) requestAnimationFrame(() => follow("[data-figure]"));
+    width = document.body.clientWidth;
   }).observe(document.body);
   addEventListener("beforeprint", () => setPaper(true));
   addEventListener("afterprint", () => setPaper(false));

@@ -88,5 +88,5 @@ def _without_hovers(figure: go.Figure | Figure) -> go.Figure | Figure:
 
 def _packed(figures: Mapping[str, Any]) -> str:
     """One design's figures, which the page unpacks when that design is chosen."""
-    text = json.dumps(figures, default=lambda array: array.tolist(), allow_nan=False)
+    text = to_json_plotly(figures, engine="json")
     return base64.b64encode(zlib.compress(text.encode())).decode()

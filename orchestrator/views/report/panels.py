@@ -80,7 +80,7 @@ class Panels:
             ticks = {"tickvals": [*range(len(stretch))], "ticktext": list(stretch)}
             settings |= ticks | {"range": [-0.5, len(stretch) - 0.5]}
             settings |= {"tickangle": "auto", "autotickangles": [0, 90]}
-            more = min(max(map(len, stretch)), 14) - (7 if side == "left" else 1)
+            more = min(max(map(len, stretch)), 16) - (7 if side == "left" else 1)
         room = usual + _CHARACTER * max(more, 0) + _LINE * (1 + title.count("<br>"))
         self._sizes[side] = max(self._sizes[side], room)
         self.layout[name] = settings

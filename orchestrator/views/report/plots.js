@@ -72,6 +72,7 @@ function layoutOf(figure, width) {
   for (const [axis, scales] of Object.entries(layout.meta?.scales ?? {})) {
     Object.assign((layout.scene ?? layout)[axis], structuredClone(scales[pressed("scales") ?? "auto"]));
   }
+  if (width < NARROW && !layout.scene) layout.dragmode = false; // a finger must scroll the page
   if (layout.coloraxis) {
     const under = { orientation: "h", yref: "container", y: 0, yanchor: "bottom", title: { text: "evaluation", side: "right" } };
     Object.assign(layout.coloraxis.colorbar, width < NARROW ? under : { lenmode: "pixels", len: 220, y: 1, yanchor: "top" });
@@ -154,7 +155,10 @@ function thin(plot) {
 
 function draw(place) {
   const figure = figureFor(place);
-  for (const sheet of all(`[data-continues="${place.id}"]`)) Plotly.purge(sheet), sheet.remove();
+  for (const sheet of all(`[data-continues="${place.id}"]`)) {
+    Plotly.purge(sheet);
+    sheet.remove();
+  }
   place.hidden = !figure;
   // Plotly would keep the margins of another width.
   if (!figure || place.layout?.width !== place.clientWidth) Plotly.purge(place);
@@ -176,5 +180,3 @@ function draw(place) {
     return drawn;
   }));
 }
-
-const drawAll = (selector = "[data-figure]") => Promise.all(all(selector).map(draw));

@@ -75,7 +75,7 @@ class Slicer:
         panels.layout["meta"]["doubts"] = list(doubts)
         for row, (output, limits) in enumerate(self._limits.items()):
             means, sds = estimates[output].mean, estimates[output].sd
-            here = design.outputs.get(output) if design.row.trial.status == "ok" else None
+            here = design.outputs.get(output) if self._board.is_whole(design.row.trial) else None
             near = [*limits, *(means - sds), *(means + sds)]
             up = Axis.around([*means, here], near, log=calls_for_log(means))
             for column, (variable, part) in enumerate(zip(variables, parts, strict=True)):

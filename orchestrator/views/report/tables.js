@@ -149,7 +149,10 @@ function splitForPaper(box) {
   const parts = [];
   let room = 0;
   for (let at = 1; at < widths.length; at++) {
-    if (widths[at] > room) [room] = [box.clientWidth - widths[0], parts.push(new Set([0]))];
+    if (widths[at] > room) {
+      parts.push(new Set([0]));
+      room = box.clientWidth - widths[0];
+    }
     parts.at(-1).add(at);
     room -= widths[at];
   }
