@@ -223,7 +223,7 @@ class Optimizer(Findings):
             design = self.spec.completed({**asked.point, **point})
             ran = asked if design == asked.point else replace(asked, point=design, as_run=True)
         told = self._with_result(ran, outputs, partial, bounds)
-        if doubt := contradiction(self.spec, told, outputs):
+        if doubt := contradiction(told, outputs):
             advice = "The design stays as it is; to record it as it was run, pass `point`."
             warnings.warn(f"In trial {told.id}, {doubt}. {advice}", stacklevel=2)
         return self._record(told if ran is asked else self._moved(told))

@@ -91,10 +91,10 @@ def with_result(
     return replace(trial, blamed=is_own and not Part.of(trial, spec).breaks_limit)
 
 
-def contradiction(spec: Spec, trial: Trial, outputs: Mapping[str, Any]) -> str | None:
+def contradiction(trial: Trial, outputs: Mapping[str, Any]) -> str | None:
     """In words, the first output that has a variable's name and another value than the design's."""
-    for name in (name for name in spec.variable_names if name in outputs):
-        asked, given = trial.point.get(name), plain(outputs[name])
+    for name in (name for name in trial.point if name in outputs):
+        asked, given = trial.point[name], plain(outputs[name])
         one, other = finite(asked), finite(given)
         # A solver that prints its inputs rounds them.
         is_close = one is not None and other is not None and math.isclose(one, other, rel_tol=1e-5)

@@ -93,7 +93,9 @@ def tell(ledger: Ledger, event: events.Tell) -> None:
             ledger.withdrawn = [trial if it.id == number else it for it in ledger.withdrawn]
             continue
         open_one = ledger.unfinished.pop(number, None) or ledger.given_up.pop(number, None)
-        row = Row(trial, event.time, decision_seconds=open_one and open_one.decision_seconds)
+        row = Row(
+            trial, event.time, decision_seconds=open_one.decision_seconds if open_one else None
+        )
         error = f"marked as failed in {event.sheet}" if has_failed else None
         row = replace(rows.get(number, row), trial=trial)
         rows[number] = replace(row, error=error, cause=error and "reported")

@@ -219,9 +219,10 @@ class Telling:
                 yield f"is recorded as it was run, with {name} = {new}, where {old} was asked for"
             else:
                 yield f"is corrected: {name} was {old}, and is now {new}"
-        for name, old, new in _changes(row, base):
-            if old is not None:
-                yield f"is corrected: {name} was {old}, and is now {new}"
+        for name, was, new in _changes(row, base):
+            if was is not None:
+                hint = "; for a repeat, list the id once for each result" * self._noisy
+                yield f"is corrected: {name} was {was}, and is now {new}{hint}"
         if trial.status == "failed":
             yield "failed, so the search keeps away from it"
         elif trial.status == "partial":

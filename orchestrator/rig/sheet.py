@@ -167,7 +167,7 @@ class Sheet:
             table.check_length(row, header, len(header.cells) * (header.grid.separator == " "))
         words = (folded(str(cells.get(key, ""))) for key in (STATUS, *self._outputs))
         has_failed = any(map(table.FAILED.fullmatch, words))
-        number, inputs, outputs, curves = None, dict[str, Any](), {}, {}
+        number, inputs, outputs, curves = None, dict[str, Any](), {}, dict[str, Curve]()
         with self._blaming(line, _ID):
             if _ID in cells and (number := _whole_number(cells[_ID])) not in self._points:
                 raise ValueError(

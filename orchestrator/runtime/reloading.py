@@ -44,7 +44,8 @@ def request_for(study: Study, history: History, folder: Path) -> tuple[dict[str,
     Raises:
         Refused: If any change is one that a live run cannot take.
     """
-    record = study.record() | {"name": history.record.name}  # by which MLflow knows the run
+    record = study.record()
+    record["name"] = history.record.name  # by which MLflow knows the run
     record["evaluator"]["digests"] |= study.digests_of_read(history.evaluator)
     changes = describe_changes(history, StudyRecord.model_validate(record))
     imports = match_imports(study.imported_rows(), history.rows, study.spec, {})
@@ -61,8 +62,12 @@ def request_for(study: Study, history: History, folder: Path) -> tuple[dict[str,
         )
     check_edits(history, study, folder)
     completed = [trial.to_dict() for trial in imports.completed.values()]
-    request = {"reload": record, "source": study.source(), "completed": completed}
-    request["session"] = len(history.sessions)
+    request = {
+        "reload": record,
+        "source": study.source(),
+        "completed": completed,
+        "session": len(history.sessions),
+    }
     _check_results(history, request, folder)
     return request, changes
 
@@ -86,7 +91,7 @@ def _hidden_obstacles(study: Study, history: History) -> Iterator[str]:
 
 
 def _stop_if(spec: Spec) -> str | None:
-    return spec.stop_if and written(spec.stop_if.condition.tree)
+    return written(spec.stop_if.condition.tree) if spec.stop_if else None
 
 
 def _check_results(history: History, request: Mapping[str, Any], folder: Path) -> None:

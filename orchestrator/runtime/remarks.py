@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ctd import Trial
+from ctd.data.store import contradiction
 from evaluators import Outcome
 from evaluators.attempt.diagnosis import alarms_in, without_false_alarm
 from orchestrator.study.designs import Widths, misfits
@@ -37,6 +38,8 @@ class Remarks:
         """Pass on the readers' doubts, and learn which lines of a log mean no harm."""
         for warning in outcome.warnings:
             self._once(warning.partition(":")[0], f"{named(trial, capital=True)}: {warning}")
+        if doubt := contradiction(trial, outcome.outputs or {}):
+            self._once("variable", f"In {named(trial)}, {doubt}. The design is recorded as asked.")
         self._successes += 1
         if self._successes <= _LOGS_STUDIED:
             self._harmless.update(alarms_in(outcome.files))

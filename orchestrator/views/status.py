@@ -153,7 +153,12 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
     live = history.state == "running"
     running = [
         Running(
-            *(it.trial.id, it.trial.stage, a.worker, a.host, a.number, max(now - a.started, 0)),
+            it.trial.id,
+            it.trial.stage,
+            a.worker,
+            a.host,
+            a.number,
+            max(now - a.started, 0),
             **_noted(progress_of(folder, history, it.trial.id, a) if folder else {}),
             **_in_case(it.trial),
         )

@@ -6,7 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 
 from ctd._names.spelling import did_you_mean
 from evaluators.readers.encoding import composed, decode
+from evaluators.readers.tables import opendocument
 
 MAX_BYTES = 50_000_000  # of a text file, or of a workbook when unpacked
 MAX_CELLS = 5_000_000
@@ -147,17 +148,15 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
         archive = zipfile.ZipFile(io.BytesIO(content))
         if sum(part.file_size for part in archive.filelist) > MAX_BYTES:
             raise TableError(f"{name} is larger than {MAX_BYTES // 10**6} MB when unpacked")
+        if "content.xml" in archive.namelist():
+            pages = opendocument.sheets(archive, MAX_CELLS)
+            return [Grid(it, pages[title]) for title, it in _chosen(pages, name, wanted).items()]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that it cannot keep
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets}
-            if wanted is not None and wanted not in sheets:
-                raise TableError(f"{name} has no sheet {wanted!r}{did_you_mean(wanted, sheets)}")
-            grids = {
-                title: _sheet(sheet, f"{name}[{title}]" if len(sheets) > 1 else name)
-                for title, sheet in sheets.items()
-                if wanted in (None, title)
-            }
+            chosen = _chosen(sheets, name, wanted)
+            grids = {title: _sheet(sheets[title], it) for title, it in chosen.items()}
             if not _mentions(archive, _FORMULA):
                 return [*grids.values()]
             formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
@@ -170,6 +169,14 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
         raise
     except Exception as error:  # a damaged workbook fails anywhere in the zip and XML readers
         raise TableError(f"{name} is not a readable xlsx file ({error})") from None
+
+
+def _chosen(titles: Collection[str], name: str, wanted: str | None) -> dict[str, str]:
+    """The titles of the sheets to read, each with what messages call it."""
+    if wanted is not None and wanted not in titles:
+        raise TableError(f"{name} has no sheet {wanted!r}{did_you_mean(wanted, titles)}")
+    chosen = (title for title in titles if wanted in (None, title))
+    return {title: f"{name}[{title}]" if len(titles) > 1 else name for title in chosen}
 
 
 def _sheet(sheet: Any, name: str) -> Grid:

@@ -1,5 +1,7 @@
 """Sheets as spreadsheets save them."""
 
+import zipfile
+
 import openpyxl
 import pytest
 from rig import Rig
@@ -89,3 +91,30 @@ def test_text_reads_back_from_a_csv_file(tmp_path):
     assert "'=1+1" in [row["part"] for row in rows]
     rows = [row | {"part": row["part"].lstrip("0"), "f1": 1, "f2": 1} for row in rows]
     assert rig.tell(rows) == "Recorded 4 results (ids: 1, 2, 3, 4)."
+
+
+def test_it_is_read_from_libreoffices_own_format(rig):
+    def row(*cells, copies=1):
+        return f'<t:table-row t:number-rows-repeated="{copies}">{"".join(cells)}</t:table-row>'
+
+    def cell(text, stored="", copies=1):
+        count = f't:number-columns-repeated="{copies}"'
+        return f"<t:table-cell {count} {stored}><x:p>{text}</x:p></t:table-cell>"
+
+    def save(*cells):
+        names = {"t": "table", "o": "office", "x": "text"}
+        spaces = " ".join(
+            f'xmlns:{key}="urn:oasis:names:tc:opendocument:xmlns:{it}:1.0"'
+            for key, it in names.items()
+        )
+        rows = row(*map(cell, ["id", "x", "dry", "f1", "f2"])) + row(cell(""), copies=2)
+        rows += row(cell(1), cell("", copies=2), *cells) + row(cell("", copies=999), copies=10**6)
+        with zipfile.ZipFile(rig.path, "w") as file:
+            file.writestr("content.xml", f"<t:table {spaces}>{rows}</t:table>")
+
+    save(cell("1.5", 'o:value-type="date" o:date-value="2026-05-01"'))
+    with pytest.raises(Refused, match="cell D4: f1 is '2026-05-01'"):
+        rig.tell()
+    save(cell("1,2", 'o:value-type="float" o:value="1.25"', copies=2))
+    rig.tell()
+    assert rig.trials[1].outputs == {"f1": 1.25, "f2": 1.25}
