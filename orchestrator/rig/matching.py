@@ -81,21 +81,18 @@ class Telling:
 
     def _check_ids(self, rows: Sequence[SheetRow]) -> None:
         """Refuse ids that have been parted from their rows, and another run's sheet."""
-        space, far = self._spec.space, []
-        for row in (row for row in rows if row.id):
-            asked = self._points[row.id or 0]
-            if (point := asked | row.inputs) == asked:
-                far.append(False)
+        far = []
+        for row in rows:
+            if row.id is None:
                 continue
-            others = (n for n in self._ids if self._points[n] == point and n != row.id)
-            if (other := next(others, None)) and math.isinf(space.size):
+            asked = self._points[row.id]
+            far.append(_is_far(self._spec, asked, point := asked | row.inputs))
+            others = (n for n in self._ids if self._points[n] == point != asked)
+            if math.isinf(self._spec.space.size) and (other := next(others, None)):
                 raise Refused(
                     f"{row.place}: the id is {row.id}, and the values are those of {other}. If it "
                     f"is a repeat of that design, give it the id {other}."
                 )
-            x, wanted = space.encode(point), space.encode(asked)
-            is_new = self._known[row.id or 0].status == "pending" or len(row.inputs) > 1
-            far.append(is_new and x is not None and wanted is not None and _is_far(x - wanted))
         if len(far) >= _LEAST_FAR and all(far):
             raise Refused(
                 f"{rows[0].place}: neither this row nor any other is near the design of its id. Is "
@@ -230,7 +227,7 @@ class Telling:
             yield f"has no {lacking}. It teaches the model the rest, and is off the front"
         if trial.stage == "baseline" and trial.point == base.point:
             return
-        if trial.stage == "baseline" and _is_open(base):
+        if trial.stage == "baseline" and trial.id in self._known:
             yield "is therefore not the baseline, which will be asked for again"
         if trial.outputs and (reason := _why_off_the_front(self._spec, trial)):
             yield f"is off the front, since {reason}"
@@ -246,8 +243,12 @@ def _is_open(trial: Trial) -> bool:
     return trial.outputs is None and not trial.blamed
 
 
-def _is_far(offsets: Any) -> bool:
-    return bool((abs(offsets) > _FAR).any())
+def _is_far(spec: Spec, asked: Mapping[str, Any], point: Mapping[str, Any]) -> bool:
+    """Whether several of the variables, and most, are not as asked, and one by a long way."""
+    moved = sum(point[name] != asked[name] for name in spec.variable_names)
+    x, wanted = spec.space.encode(point), spec.space.encode(asked)
+    is_distant = x is not None and wanted is not None and bool((abs(x - wanted) > _FAR).any())
+    return is_distant and moved > max(spec.space.dimension / 2, 1)
 
 
 def _moves(row: SheetRow, trial: Trial) -> list[tuple[str, str, str]]:

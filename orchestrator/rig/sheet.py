@@ -176,6 +176,10 @@ class Sheet:
                 )
         asked = self._points.get(number or 0, {})
         for name in (name for name in self._inputs if name in cells):
+            if name in self._reading.conditional and table.is_blank(
+                cells[name], name, self._reading
+            ):
+                continue
             with self._blaming(line, name):
                 inputs[name] = self._input(name, cells[name], asked.get(name))
         for name in (name for name in self._outputs if name in cells and not has_failed):
@@ -195,6 +199,8 @@ class Sheet:
             inputs |= self._case(cells.get(CASE), asked, inputs)
         if number is None:
             inputs = self._whole_design(line, inputs)
+        design = self._spec.space.canonical({**asked, **inputs})  # an idle variable has no effect
+        inputs = {name: design[name] for name in inputs}
         place = f"{header.grid.name}, row {line}"
         return SheetRow(place, number, inputs, None if has_failed else outputs, curves)
 

@@ -180,9 +180,8 @@ class Loop:
         batch_is_open = self._ledger.asks_since_result >= unfinished and not any(
             design.attempts for design in self._ledger.unfinished.values()
         )
-        return batch_is_open and unfinished < min(
-            self._executor.expected_workers(), self._most_workers
-        )
+        size = min(self._executor.expected_workers(), self._most_workers)
+        return batch_is_open and unfinished < size
 
     def _ask(self) -> None:
         try:

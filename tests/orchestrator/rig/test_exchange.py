@@ -70,6 +70,13 @@ def test_an_input_is_recorded_as_it_was_run(tmp_path):
     assert "Design 1 is off" not in said and "Design 5" not in said
 
 
+def test_the_cell_of_an_idle_variable_has_no_effect(tmp_path):
+    rig = Rig(tmp_path, variables={"x": [0, 1], "y": {"low": 1, "high": 2, "when": "x > 0.5"}})
+    rows = [row | {"x": 0.25, "f1": 1, "f2": 1} for row in rig.ask(2)]
+    rig.tell_twice([rows[0] | {"y": 1.75}, rows[1] | {"x": 0.125, "y": "n/a"}])
+    assert rig.trials[1].point["y"] == rig.trials[2].point["y"] != 1.75
+
+
 def test_asking_again_gives_the_same_sheet_and_another_sheet_gets_other_designs(tmp_path):
     rig = Rig(tmp_path, budget=7)
     rows = rig.ask(3)
@@ -99,7 +106,8 @@ def test_ids_that_do_not_belong_to_their_rows_are_refused(tmp_path):
     with pytest.raises(Refused, match="row 2: the id is 2, and the values are those of 1"):
         rig.tell([rows[0] | {"id": 2}, rows[1] | {"id": 1}])
     with pytest.raises(Refused, match="another run's"):
-        rig.tell([row | {"x": (float(row["x"]) + 0.5) % 1} for row in rows])
+        rig.tell([row | {"x": (float(row["x"]) + 0.5) % 1, "y": 0} for row in rows])
+    assert "3 results" in rig.tell([row | {"x": 1} for row in rows])
 
 
 def test_a_result_is_kept_whatever_became_of_its_design_and_a_forgotten_one_stays_so(tmp_path):
