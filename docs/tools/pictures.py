@@ -42,7 +42,7 @@ def main(folder: Path) -> None:
     save((folder / "front.png").read_bytes(), "front.png")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1100, "height": 900})
+        page = browser.new_page(viewport={"width": 1100, "height": 1230})
         page.set_default_timeout(120_000)
         page.goto((folder / "report.html").resolve().as_uri())
         page.wait_for_selector("body[data-ready]")

@@ -44,7 +44,7 @@ def _figure(name: str, residuals: Curve, measured: Mapping[str, str] | None) -> 
         line = {"mode": "lines", "line": {"color": ACCENT}, "showlegend": True}
         traces = [
             {"x": x, "y": y, "name": "measured", "showlegend": True, **dots},
-            {"x": x, "y": rounded(fit, 9), "name": "best fit", **line},
+            {"x": x, "y": rounded(fit, 9), "name": "fit", **line},
         ]
         up = Axis.around([*y, *fit]), wrapped(measured["y_title"], 28)
         panels.add(0, traces, (Axis.around(x), x_title), up)
