@@ -74,7 +74,10 @@ def request_for(study: Study, history: History, folder: Path) -> tuple[dict[str,
 
 def _hidden_obstacles(study: Study, history: History) -> Iterator[str]:
     """Those that the lines of the changes do not show."""
-    was, spec = optimizer_from_record(history.record).spec, study.spec
+    running = optimizer_from_record(history.record)
+    was, spec = running.spec, study.spec
+    if running.cases != optimizer_from_record(study.record()).cases:
+        yield "cases: the study asks about other ones"
     if was.variable_names != spec.variable_names:
         yield f"variables: was {', '.join(was.variable_names)}; is {', '.join(spec.variable_names)}"
     if _stop_if(was) != _stop_if(spec):
