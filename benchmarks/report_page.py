@@ -23,6 +23,9 @@ from orchestrator.views.scoreboard import Scoreboard
 
 RESULTS, LIMIT_SECONDS = 1000, 3.0
 OFFLINE = ["--host-resolver-rules=MAP * ~NOTFOUND"]
+STOPWATCH = """new MutationObserver(() => {
+    if (document.body && "ready" in document.body.dataset) window.opened ??= performance.now();
+}).observe(document, {subtree: true, attributeFilter: ["data-ready"]})"""
 
 
 def four_objectives(point: dict[str, float]) -> dict[str, float]:
@@ -48,9 +51,10 @@ def opening(browser: Browser, path: Path, repeats: int = 5) -> tuple[float, floa
         page = browser.new_page()
         meter = page.context.new_cdp_session(page)
         meter.send("Performance.enable", {"timeDomain": "threadTicks"})
+        page.add_init_script(STOPWATCH)
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]", state="attached", timeout=120_000)
-        walls.append(page.evaluate("performance.now()") / 1000)
+        walls.append(page.evaluate("opened") / 1000)
         metrics = meter.send("Performance.getMetrics")["metrics"]
         cpus.append(next(it["value"] for it in metrics if it["name"] == "TaskDuration"))
         page.close()
@@ -60,7 +64,9 @@ def opening(browser: Browser, path: Path, repeats: int = 5) -> tuple[float, floa
 def main() -> None:
     with tempfile.TemporaryDirectory() as root:
         pages = {"Plotly alone": Path(root, "plotly.html")}
-        pages["Plotly alone"].write_text(f"<body data-ready><script>{get_plotlyjs()}</script>")
+        pages["Plotly alone"].write_text(
+            f"<body><script>{get_plotlyjs()}\n;document.body.dataset.ready = 1</script>"
+        )
         for name, keys in STUDIES.items():
             folder = Path(root, name)
             board = Scoreboard(

@@ -19,7 +19,7 @@ Columns = Annotated[
     typer.Option(
         "--columns",
         metavar="NAME,...",
-        help="Show only these columns of front.csv, in this order. May be repeated.",
+        help="Show only these variables, outputs or gain/NAME, in this order. May be repeated.",
     ),
 ]
 
