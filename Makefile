@@ -11,8 +11,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 run: .venv/.installed
 	$(BIN)/ctd run $(STUDY)
 
+# More processes than cores, since the tests of clusters and schedulers mostly wait.
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 30
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder --durations 30
 
 test-quick: .venv/.installed-dev
 	$(BIN)/pytest --quick --quiet --numprocesses 2 --dist loadfile

@@ -166,8 +166,7 @@ def network(scratch: Path) -> Iterator[list[Host]]:
     """The laptop, the head and the worker. Call this inside a network namespace of its own."""
     etc = scratch / "shared" / "etc"
     etc.mkdir(parents=True)
-    (scratch / "bytecode").mkdir()
-    os.chown(scratch / "bytecode", USER_ID, USER_ID)
+    _offer_bytecode(scratch / "bytecode")
     names = "".join(f"{address} {name}\n" for name, address in ADDRESSES.items())
     accounts = {
         "passwd": f"{USER}:*:{USER_ID}:{USER_ID}::{HOME}:/bin/bash\n",
@@ -186,6 +185,22 @@ def network(scratch: Path) -> Iterator[list[Host]]:
             hosts.append(Host(name, scratch))
             stack.callback(hosts[-1].power_off)
         yield hosts
+
+
+def _offer_bytecode(cache: Path) -> None:
+    """Make the hosts' cache of bytecode, with links to all that this machine has compiled."""
+    library = Path(sysconfig.get_path("stdlib")).resolve()
+    seen_as = {Path(sysconfig.get_path("purelib")): Path(DEPENDENCIES), library: library}
+    cache.mkdir()
+    for here, there in seen_as.items():
+        for compiled in here.rglob("__pycache__"):
+            target = there / compiled.relative_to(here)
+            folder = cache / target.parent.relative_to("/")
+            folder.mkdir(parents=True, exist_ok=True)
+            for file in compiled.iterdir():
+                (folder / file.name).symlink_to(target / file.name)
+    for folder, _, _ in os.walk(cache):
+        os.chown(folder, USER_ID, USER_ID)
 
 
 def _ip(arguments: str) -> None:

@@ -109,8 +109,7 @@ class _Generator(GenerateJsonSchema):
     def generate_inner(self, schema: Any) -> Form:
         form = super().generate_inner(schema)
         if "$ref" in form:
-            form = self.get_schema_from_definitions(form["$ref"]) | form
-            del form["$ref"]
+            form = (self.get_schema_from_definitions(form.pop("$ref")) or {}) | form
         return form
 
     def model_schema(self, schema: Any) -> Form:

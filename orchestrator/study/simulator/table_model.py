@@ -75,7 +75,7 @@ def _loss(logs: Array, X: Array, z: Array) -> tuple[float, Array]:
     The signal variance has a closed-form optimum, z·K⁻¹z / n, by whose root z is divided.
     """
     n = len(z)
-    variance = z @ _at_unit_variance(logs, X, z)[2] / n + 1e-300
+    variance = float(z @ _at_unit_variance(logs, X, z)[2]) / n + 1e-300
     loss, gradient, _, _ = _at_unit_variance(logs, X, z / np.sqrt(variance))
     loss += n / 2 * np.log(variance / (2 * np.pi * np.e))
     prior = logs[:-1] / PRIOR_SD
