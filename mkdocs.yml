@@ -55,6 +55,7 @@ nav:
       - Drive a test rig by spreadsheet: rig.md
       - Fit a model to a measurement: calibration.md
       - Start from existing results: data.md
+      - Learn from an earlier study or a formula: earlier-studies.md
       - Look at the results: results.md
       - Track runs in MLflow: mlflow.md
       - Stop, resume and recover: faults.md

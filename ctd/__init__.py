@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ctd.analysis.calibration import Calibration
     from ctd.analysis.predictions import Estimate
     from ctd.data.trial import Trial
+    from ctd.data.trust import Trust
     from ctd.optimizer import Optimizer
     from ctd.problem.spec import Spec
 
@@ -25,6 +26,7 @@ __all__ = [
     "Spec",
     "SpecError",
     "Trial",
+    "Trust",
 ]
 
 # Loaded on first use, so that a command that only reads a run does not pay for SciPy.
@@ -34,6 +36,7 @@ __getattr__ = on_first_use(
         "analysis.calibration": ["Calibration"],
         "analysis.predictions": ["Estimate"],
         "data.trial": ["Trial"],
+        "data.trust": ["Trust"],
         "optimizer": ["Optimizer"],
         "problem.spec": ["Spec"],
     },

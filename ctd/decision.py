@@ -1,13 +1,15 @@
 """One decision: a point of the initial design, the method's proposal, or a marked fallback."""
 
 import textwrap
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctd.acquisition.fidelity import cheapest
 from ctd.data.budget import LEAST_RESULTS
 from ctd.data.locality import neighbourhood
+from ctd.data.sources import FIRST_DESIGNS
 from ctd.data.state import SearchState
 from ctd.data.training import TrainingData
 from ctd.errors import NumericalFailure, SpaceExhausted
@@ -16,6 +18,10 @@ from ctd.methods.modelling import WithModelling
 from ctd.methods.protocol import Method, ModelFree, Proposal
 from ctd.problem.sizes import most_modelled
 from ctd.surrogate.isolation import isolated
+from ctd.surrogate.transfer.informed import LINKS, plausible
+
+# Torch and BoTorch report their numerical troubles as any of these.
+_TROUBLES = (ArithmeticError, ValueError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,21 @@ class Decider:
     def has_model(self) -> bool:
         return not (isinstance(self.method, ModelFree) and self.method.model_free)
 
+    def is_informed(self, number: int, data: TrainingData, state: SearchState) -> bool:
+        """Whether the sources predict so well that the rest of the initial design is not needed."""
+        if not data.sources or len(data.x) < FIRST_DESIGNS:
+            return False
+        if not isinstance(self.method, WithModelling):
+            return False
+        with isolated(self.seed, number), suppress(*_TROUBLES):
+            if informed := self.method.modelling.informed(data, state):
+                return informed.knows_enough(len(data.structure.columns))
+        return False
+
     def initial(self, number: int, data: TrainingData, state: SearchState) -> Proposal:
+        if data.sources and self.has_model and len(data.x) + len(data.partial.x):
+            with isolated(self.seed, number), suppress(*_TROUBLES):
+                data = replace(data, sources=plausible(data))
         point = data.next_in_design(state, self._generator(number))
         return Proposal(cheapest(point, data) if self.has_model else point, stage="initial")
 
@@ -42,10 +62,7 @@ class Decider:
         Whatever a user's own piece raises is left to reach the user.
         """
         rng = self._generator(number)
-        # Torch and BoTorch report their numerical troubles as any of these.
-        survivable = (
-            (ArithmeticError, ValueError, RuntimeError) if self.built_in else NumericalFailure
-        )
+        survivable = _TROUBLES if self.built_in else NumericalFailure
         try:
             return self._propose(number, data, state, rng), None
         except SpaceExhausted:
@@ -55,6 +72,7 @@ class Decider:
             if not (isinstance(error, survivable) or is_botorchs):
                 raise
             state.fits = {}  # the next fit starts afresh
+            state.pop(LINKS, None)
             two_stages = isinstance(self.method, ConvergeThenDiversify)
             stage = current_stage(data) if two_stages else "search"
             point = data.next_in_design(state, rng)

@@ -4,6 +4,7 @@ import copy
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from ctd.analysis import front as answers
@@ -12,15 +13,19 @@ from ctd.analysis.notes import notes
 from ctd.analysis.predictions import Estimate, Predictor
 from ctd.analysis.progress import Progress
 from ctd.data.budget import LEAST_RESULTS, Budget
+from ctd.data.sources import Guidance
 from ctd.data.store import TrialStore
 from ctd.data.training import TrainingData, gather
 from ctd.data.trial import Trial
+from ctd.data.trust import Trust, dropped_notes, trust_in
 from ctd.errors import PredictionWarning
+from ctd.methods.modelling import WithModelling
 from ctd.methods.protocol import Method
 from ctd.methods.registry import kappa_of
 from ctd.problem.design import Design
 from ctd.problem.spec import Spec
 from ctd.surrogate.choice import ModelChoice
+from ctd.surrogate.default import GaussianProcess
 from ctd.surrogate.isolation import isolated
 
 
@@ -36,6 +41,8 @@ class Findings:
     _store: TrialStore
     _budget: Budget
     _design: Design
+    _guidance: Guidance
+    _memory: dict[str, Any]
     _data: TrainingData | None
     _predictor: Predictor | None
 
@@ -206,6 +213,14 @@ class Findings:
         with isolated(self.seed):
             return calibration(self.spec, entries, fit, noisy=self.noisy)
 
+    def trust(self) -> list[Trust]:
+        """Say how well each earlier study, and the estimates, predict today's results.
+
+        Returns:
+            An entry for each source and output, as they stood when the latest design was chosen.
+        """
+        return trust_in(self._memory)
+
     def notes(self, *, fit: bool = True) -> list[str]:
         """Say what the user should know about the search so far.
 
@@ -217,6 +232,7 @@ class Findings:
         """
         data, trials = self._training_data(), self._store.trials
         found = notes(self.spec, self._budget, data, trials, self.kappa)
+        found += self._of_sources()
         has_ended = any(trial.status not in ("pending", "forgotten") for trial in trials)
         if fit and has_ended and not any("No feasible" in it for it in found) and not self.front():
             found.append(
@@ -224,6 +240,18 @@ class Findings:
             )
         if fit and self.spec.robustness and self._needs_model():
             found += [f"The robust values are uncertain. {it}" for it in self.doubts()]
+        return found
+
+    def _of_sources(self) -> list[str]:
+        found, method = self._guidance.notes() + dropped_notes(self.trust()), self.method
+        can_learn = isinstance(method, WithModelling) and isinstance(
+            method.modelling.surrogate, GaussianProcess
+        )
+        if self._guidance.sources and not can_learn:
+            found.append(
+                "With this method and model, `learn_from` and `estimates` only give the first "
+                "designs."
+            )
         return found
 
     def _needs_model(self) -> bool:
@@ -234,11 +262,12 @@ class Findings:
     def _training_data(self) -> TrainingData:
         if self._data is None:
             entries = self._store.entries
-            self._data = gather(
+            data = gather(
                 entries, self.spec, self._design, noisy=self.noisy,
                 progress=self._budget.progress(entries),
                 spare_cost=self._budget.spare_cost(entries),
             )  # fmt: skip
+            self._data = replace(data, sources=self._guidance.sources)
         return self._data
 
     @contextmanager

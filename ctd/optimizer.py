@@ -8,11 +8,14 @@ from typing import Any
 
 from ctd.analysis import front as answers
 from ctd.data.budget import Budget
+from ctd.data.earlier import parse_earlier
 from ctd.data.plain import as_json
+from ctd.data.sources import Guidance
 from ctd.data.state import SearchState
 from ctd.data.store import TrialStore, contradiction, with_result
 from ctd.data.training import TrainingData
 from ctd.data.trial import Trial
+from ctd.data.trust import TRUST
 from ctd.decision import Decider
 from ctd.errors import SpaceExhausted, SpecError
 from ctd.findings import Findings
@@ -23,6 +26,7 @@ from ctd.methods.table import DEFAULT_METHOD
 from ctd.problem import checks, sizes
 from ctd.problem.design import Design
 from ctd.problem.digits import short_design
+from ctd.problem.estimates import parse_estimates
 from ctd.problem.spec import Spec
 from ctd.steering import Steering
 from ctd.surrogate.choice import ModelChoice, checked_model
@@ -62,6 +66,9 @@ class Optimizer(Findings):
         cases: The cases that each design must hold in: for each name its values, or lists of values
             to combine. A trial is then one simulation of a design, and `budget` counts those.
         all_cases: Whether every design runs in every case, and not only in those that can matter.
+        learn_from: Earlier studies of a like problem, each as its trials, in a list or by name.
+            They guide the search as far as they predict today's results, and are never results.
+        estimates: For some outputs, a rough formula of the variables, which guides it likewise.
 
     Attributes:
         spec: The problem, checked. With cases, it is that of one simulation.
@@ -116,6 +123,8 @@ class Optimizer(Findings):
         stop_if: str | None = None,
         cases: Mapping[str, Any] | None = None,
         all_cases: bool = False,
+        learn_from: Iterable[Iterable[Trial]] | Mapping[str, Iterable[Trial]] | None = None,
+        estimates: Mapping[str, Any] | None = None,
     ) -> None:
         if cases is not None:
             raise SpecError(("cases",), "a subclass of Optimizer cannot take cases")
@@ -141,6 +150,12 @@ class Optimizer(Findings):
         self._design = Design(self.spec.space, self.seed)
         if self.spec.space.rules and not len(self._design.points):
             raise SpecError(("constraints",), "no design was found that meets all the constraints")
+        stated["learn_from"] = parse_earlier(learn_from, self.spec) or None
+        stated["estimates"] = estimates
+        formulas = parse_estimates(estimates, self.spec)
+        self._guidance = Guidance(
+            self.spec, self._design, stated["learn_from"] or {}, formulas, self.noisy
+        )
         self._arguments = copy.deepcopy({
             "variables": variables, "objectives": objectives, "budget": budget, "seed": seed,
             "method": method if is_named(method) else None, "constraints": constraints,
@@ -170,7 +185,8 @@ class Optimizer(Findings):
         data, state, fallback = self._training_data(), SearchState.from_json(self._memory), None
         if decider.has_model and len(data.x) > (most := sizes.MAX_RESULTS):
             raise SpaceExhausted(f"a study holds at most {most} results, not {len(data.x)}")
-        if self._is_starting(data):
+        state.pop(TRUST, None)
+        if self._is_starting(data) and not decider.is_informed(number, data, state):
             proposal = decider.initial(number, data, state)
         else:
             proposal, fallback = self._searched(number, data, state)
@@ -183,7 +199,7 @@ class Optimizer(Findings):
             switch_reason=proposal.switch_reason,
             fallback=fallback,
         )
-        self._memory: dict[str, Any] = state.to_json()
+        self._memory = state.to_json()
         return self._record(trial)
 
     def tell(

@@ -122,7 +122,7 @@ def launch(
             spool.check_scheduler(folder, history, study.as_recorded().evaluator.scheduler)
         ledger = begin_session(study, folder)
         spool.announce_adoption(folder, ledger.history(held=True))
-        for warning in study.warnings:
+        for warning in (it for it in study.warnings if it not in study.held_back_warnings()):
             logger.warning("%s", warning)
         plan = _plan(study, user_code, folder, target, ledger)
         plan.worker_config.spool.mark(plan.worker_config.launcher)

@@ -25,14 +25,13 @@ from ctd.problem.spec import Spec
 from ctd.surrogate.choice import BoTorchSurrogate, ModelChoice
 from ctd.surrogate.composed.formulas import Composed
 from ctd.surrogate.crashes import fit_crashes
-from ctd.surrogate.default import DEFAULT
+from ctd.surrogate.default import THOROUGH
 from ctd.surrogate.gaps import fit_outputs
 from ctd.surrogate.protocol import Observations, Posterior
 
 _EXPLAINED_BY_NOISE = 4.0  # standard deviations
 _TRUSTED = 0.5  # the least share of an output's variance that left-out predictions must explain
 _SLAB = 256
-_SURROGATE = replace(DEFAULT, cold_steps=100)  # no later refit improves on this one
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class Predictor:
         self._sample = replace(data.rows(self._rows), partial=gappy, omitted=0)
         self._observations = _observations(spec, self._sample, by_id, self._modelled)
         self._coverage = Coverage(spec.space, self._observations, self._modelled)
-        self._surrogate = _SURROGATE if model is None else BoTorchSurrogate(model)
+        self._surrogate = THOROUGH if model is None else BoTorchSurrogate(model)
         self._model = self._fitted(self._observations)
         self._shown = predicted_names(spec, self._trials)
         self._names = tuple(dict.fromkeys([*self._shown, *self._modelled]))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ctd.arrays import Array, Mask
 from ctd.cases.designs import Design, badness
-from ctd.cases.statement import CaseProblem
+from ctd.cases.statement import CaseProblem, Summary
 from ctd.problem.expressions.arithmetic import value
 from ctd.problem.penalties import tamed
 
@@ -37,27 +37,21 @@ class Guesses:
         self._problem, self._spec, self.x = problem, problem.design, x
         self._points = [design.point for design in designs]
         self._as_run = [design.first.as_run for design in designs]
-        squares = (x * x).sum(1)
-        nearness = np.maximum(squares[:, None] + squares - 2 * x @ x.T, _NEAREST**2) ** -2
+        nearness = nearness_of(x)
         self.known, self.means, self.errors = {}, {}, {}
         for key, summary in problem.summaries.items():
             rows = [design.values(summary.quantity) for design in designs]
             known = np.array([[row.get(case, np.nan) for case in problem.cases] for row in rows])
             self.known[key] = known = known.reshape(len(designs), len(problem.cases))
-            self.means[key], self.errors[key] = _filled(known, nearness)
+            self.means[key], self.errors[key] = filled(known, nearness)
 
     def summaries(self, shift: float = 0.0) -> dict[str, Array]:
         """Each summary (n,), with the estimates made worse by `shift` of their errors."""
-        found = {}
-        for key, summary in self._problem.summaries.items():
-            values = self.shifted(key, shift)
-            if summary.how == "mean":
-                found[key] = values.mean(1)
-            elif summary.how == "at":
-                found[key] = values[:, list(self._problem.cases).index(summary.case)]
-            else:
-                found[key] = values[np.arange(len(values)), badness(summary, values).argmax(1)]
-        return found
+        columns = {case: at for at, case in enumerate(self._problem.cases)}
+        return {
+            key: over_cases(summary, self.shifted(key, shift), columns.get(summary.case, 0))
+            for key, summary in self._problem.summaries.items()
+        }
 
     def softened(self, share: float) -> dict[str, Array]:
         """Each summary (n,), made better by a share of its quantity's spread over the cases."""
@@ -122,11 +116,26 @@ class Guesses:
         return np.array(found, float).reshape(len(found), len(self.x)).T
 
 
+def over_cases(summary: Summary, values: Array, column: int) -> Array:
+    """A summary (n,) of values (n, K). `column` is that of its case, if it names one."""
+    if summary.how == "mean":
+        return np.asarray(values.mean(1))
+    if summary.how == "at":
+        return values[:, column]
+    return np.asarray(values[np.arange(len(values)), badness(summary, values).argmax(1)])
+
+
+def nearness_of(x: Array) -> Array:
+    """How much each of the designs (n, d) counts in an estimate at each: (n, n)."""
+    squares = (x * x).sum(1)
+    return np.asarray(np.maximum(squares[:, None] + squares - 2 * x @ x.T, _NEAREST**2) ** -2)
+
+
 def _has_one_sign(known: Array) -> bool:
     return len(set(np.sign(known[~np.isnan(known)]))) <= 1
 
 
-def _filled(known: Array, nearness: Array) -> tuple[Array, Array]:
+def filled(known: Array, nearness: Array) -> tuple[Array, Array]:
     """The values (n, K) with estimates in the gaps, and their errors."""
     present = ~np.isnan(known)
     if present.all():

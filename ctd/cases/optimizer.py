@@ -15,12 +15,15 @@ from ctd.analysis.predictions import Estimate
 from ctd.analysis.progress import Progress
 from ctd.cases.designs import Design, badness, gathered, queued, regrouped
 from ctd.cases.schedule import Notes, Schedule
+from ctd.cases.sources import design_estimates, earlier_designs
 from ctd.cases.statement import CaseProblem
+from ctd.data.earlier import parse_earlier
 from ctd.data.store import TrialStore
 from ctd.data.trial import Status, Trial
 from ctd.errors import PredictionWarning, SpecError
 from ctd.optimizer import Optimizer
 from ctd.problem import checks
+from ctd.problem.estimates import parse_estimates
 from ctd.problem.expressions.arithmetic import value
 
 _NOTES = "cases"  # the schedule's place in the memory
@@ -59,6 +62,14 @@ class CaseOptimizer(Optimizer):
         self._all_cases |= any(it.quantity in self._misfits for it in problem.summaries.values())
         self._shared = {key: keys[key] for key in _SHARED if key in keys}
         self._search = search = self._of_designs()
+        earlier = parse_earlier(keys.get("learn_from"), self.spec)
+        estimates = parse_estimates(keys.get("estimates"), self.spec)
+        search._guidance = replace(
+            search._guidance,
+            earlier={name: earlier_designs(problem, rows) for name, rows in earlier.items()},
+            formulas=design_estimates(problem, estimates) if estimates else {},
+        )
+        keys |= {"learn_from": earlier} if "learn_from" in keys else {}
         self.baseline, self.model, self.method = search.baseline, search.model, search.method
         self.seed, self.noisy, self._built_in = search.seed, search.noisy, search._built_in
         named = {key: search._arguments[key] for key in ("method", "model")}
@@ -222,7 +233,7 @@ class CaseOptimizer(Optimizer):
     @cached_property
     def _shown(self) -> Optimizer:
         shown = copy.copy(self._search)
-        shown.restore(design.as_trial() for design in self._designs)
+        shown.restore((design.as_trial() for design in self._designs), self._memory)
         return shown
 
     @cached_property

@@ -12,12 +12,14 @@ from ctd.data.observations import Observations
 from ctd.data.pareto import tied
 from ctd.data.partial import PartialRows, are_avoided
 from ctd.data.penalised import are_penalties
+from ctd.data.sources import Source, first_designs
 from ctd.data.state import SearchState
 from ctd.data.store import EncodedTrial, column_curves
 from ctd.errors import SpaceExhausted
 from ctd.problem.design import Design
 from ctd.problem.penalties import penalties, tamed
 from ctd.problem.robustness import Robustness
+from ctd.problem.sampling import unseen
 from ctd.problem.space import Space
 from ctd.problem.spec import Spec
 from ctd.problem.structure import Structure, as_column
@@ -56,6 +58,7 @@ class TrainingData:
     shunned: Array | None = field(default=None, kw_only=True)  # designs that were just given up
     crashed_cheaply: Array | None = None  # failures below the target fidelity, where that may run
     curves: tuple[Mapping[int, Curve], ...] = ()  # of each column, by the trial's id
+    sources: tuple[Source, ...] = ()  # earlier studies and estimates
 
     def rows(self, chosen: Index) -> "TrainingData":
         """The same data with only the chosen results."""
@@ -113,8 +116,15 @@ class TrainingData:
         )  # fmt: skip
 
     def next_in_design(self, state: SearchState, rng: np.random.Generator) -> Array:
-        """The next new point of the Sobol sequence; with noise, a repeat if none is new."""
+        """The next new point of the sources' first designs, and then of the Sobol sequence.
+
+        With noise it is a repeat if none is new.
+        """
         known = np.vstack([self.taken, self.x])
+        if self.sources and len(first := first_designs(self.sources)):
+            new = first[unseen(self.space, first, np.vstack([known, self.pending]))]
+            if len(new) and self.stages.count("initial") < len(first):
+                return np.asarray(new[0])
         try:
             point, state.sequence = self.design.next(state.sequence, known, rng)
         except SpaceExhausted:

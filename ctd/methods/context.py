@@ -194,6 +194,8 @@ class Context:
             limits = Limits(feasible.posterior, self._weighted(acquisition, tuple(others)))
         misfits = self.models.misfits
         hints = best_fits(misfits, self.data.space, rng) if misfits else None
+        if (leads := self.models.leads) is not None:
+            hints = leads if hints is None else np.vstack([hints, leads])
         region = Region(self.data.design, self.data.taken, anchors, limits, hints)
         point, value = self.modelling.maximiser(self.weighted(acquisition), region, rng)
         return Proposal(self.at_best_fidelity(point), value)

@@ -19,6 +19,7 @@ class Models:
     constraints: Posterior | None  # the excesses of the constraints on outputs
     crashes: Posterior | None
     misfits: tuple[Misfit, ...] = ()  # the outputs that are modelled by their curves
+    leads: Array | None = None  # the front of the sources that the objectives learn from
 
     def predicted_feasible(self, points: Array) -> Mask:
         if self.constraints is None or not len(points):

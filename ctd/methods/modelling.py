@@ -23,6 +23,7 @@ from ctd.surrogate.fast.axes import Axes
 from ctd.surrogate.gaps import fit_outputs
 from ctd.surrogate.misfits import WithCurves, with_curves
 from ctd.surrogate.protocol import Observations, Posterior, Surrogate
+from ctd.surrogate.transfer.informed import Informed
 
 _CRASHES = " "  # the name of their fit, which no output can have
 
@@ -64,9 +65,11 @@ class Modelling:
         """Fit the models of one decision, starting from the fits in `state`, and update those."""
         layout = zlib.crc32(repr((data.space.variables, data.noisy)).encode())
         last, constraints, crashes = state.fits if layout == state.layout else {}, None, None
-        outputs, fits = self._fitted(data.outputs(), last, rng)
+        informed = self.informed(data, state)
+        surrogate = informed or self.surrogate
+        outputs, fits = self._fitted(surrogate, data.outputs(), last, rng)
         if excesses := data.excesses():
-            constraints, more = self._fitted(excesses, last, rng)
+            constraints, more = self._fitted(surrogate, excesses, last, rng)
             fits |= more
         curves = (it for it in (outputs, constraints) if isinstance(it, WithCurves))
         misfits = tuple(misfit for it in curves for misfit in it.misfits if misfit.factor > 0)
@@ -78,12 +81,22 @@ class Modelling:
         state.fits, state.layout = fits, layout
         powers = [p for name in data.structure.names if name in fits for p in fits[name].powers]
         axes = Axes(data.space.log_ratios, np.median(powers or [1.0], keepdims=True))
-        return Context(data, Models(objectives, constraints, crashes, misfits), self, axes=axes)
+        models = Models(objectives, constraints, crashes, misfits)
+        if informed:
+            informed.note_trust(state)
+            models = replace(models, leads=informed.leads())
+        return Context(data, models, self, axes=axes)
+
+    def informed(self, data: TrainingData, state: SearchState) -> Informed | None:
+        """The surrogate with what the sources teach it; None without any, or for another model."""
+        if data.sources and isinstance(self.surrogate, GaussianProcess):
+            return Informed.of(self.surrogate, data, state)
+        return None
 
     def _fitted(
-        self, observations: Observations, last: Fits, rng: np.random.Generator
+        self, surrogate: Surrogate, observations: Observations, last: Fits, rng: np.random.Generator
     ) -> tuple[Posterior, Fits]:
-        scalars, fits = fit_outputs(self.surrogate, observations, last, rng)
+        scalars, fits = fit_outputs(surrogate, observations, last, rng)
         if self.curves is None:
             return scalars, fits
         posterior, more = with_curves(self.curves, scalars, observations, last)

@@ -136,6 +136,10 @@ class Scope:
         path = ("derived", key)
         if key in self.variables:
             raise SpecError(path, f"{key!r} is also the name of a variable")
+        return self.parsed(form, path)
+
+    def parsed(self, form: object, path: Where) -> Node:
+        """A formula or a number as a tree. Raises `SpecError`."""
         if (number := checks.finite(form)) is not None:
             return constant(form if isinstance(form, int) else number)
         if not isinstance(form, str):

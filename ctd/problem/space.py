@@ -15,6 +15,7 @@ from ctd.arrays import Array, Mask
 from ctd.problem.expressions import Condition
 from ctd.problem.variables import Choice, Continuous, Fidelity, Ordered, Stepped, Value, Variable
 
+_STEP = 1e-6
 _WIDEST = 30.0  # log(high / low), beyond which a range's low end is as good as zero
 
 
@@ -180,6 +181,16 @@ class Space:
     def relaxed(self, points: Array) -> dict[str, NDArray[Any]]:
         """Like `values`, but smooth between steps and beyond the bounds."""
         return self._with_defaults({v.name: v.relaxed(points[:, at]) for v, at in self.blocks})
+
+    def by_point(self, points: Array, by_variables: Mapping[str, Array]) -> Array:
+        """The gradient by the points (q, d), from those by their `relaxed` values."""
+        gradient = np.zeros(points.shape)
+        for variable, at in self.blocks:
+            if variable.name in by_variables and self.ordered[at].any():
+                block = points[:, at]
+                rise = variable.relaxed(block + _STEP) - variable.relaxed(block - _STEP)
+                gradient[:, at.start] = by_variables[variable.name] * rise / (2 * _STEP)
+        return gradient * ~self.inactive(points)
 
     def _with_defaults(self, values: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         for each in self.conditionals:

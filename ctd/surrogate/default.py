@@ -139,9 +139,9 @@ class GaussianProcess:
         return np.r_[older, n - newest : n]
 
 
-# The model of `ctd-plus`, and of every prediction. Its fits are rare and short, to keep a decision
-# quick.
+# The model of `ctd-plus`. Its fits are rare and short, to keep a decision quick.
 DEFAULT = GaussianProcess(
     priors=DETERMINISTIC, noisy_priors=NOISY, warp=LongTail(), scales=True,
     refit_growth=0.05, restart_growth=1.0, warm_steps=8, cold_steps=30,
 )  # fmt: skip
+THOROUGH = replace(DEFAULT, cold_steps=100)  # for a single fit, which no later one improves on

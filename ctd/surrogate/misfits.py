@@ -10,6 +10,7 @@ from ctd.arrays import Array, Index
 from ctd.data.curve import Curve
 from ctd.data.observations import Observations
 from ctd.data.state import Fits
+from ctd.data.trust import LEAST_JUDGED
 from ctd.surrogate.curves import LEAST_CURVES, CurveProcess, Misfit
 from ctd.surrogate.joined import Joined
 from ctd.surrogate.protocol import Posterior
@@ -17,7 +18,6 @@ from ctd.surrogate.protocol import Posterior
 if TYPE_CHECKING:
     from botorch.models.model import Model
 
-_LEAST_JUDGED = 6  # results: with fewer, chance decides which model predicts better
 _CLEARLY = 2.0  # standard errors by which the model of the misfit must be ahead
 
 
@@ -89,7 +89,7 @@ def _predicts_worse(misfit: Misfit, rows: Index, by_scalar: Array, own: Observat
     by_curve[rows] = misfit.left_out()[0][:, 0]
     y, by_curve = own.y[own.partial_count :, 0], by_curve[own.partial_count :]
     judged = np.argsort(y, kind="stable")[: len(y) // 2]
-    if len(judged) < _LEAST_JUDGED:
+    if len(judged) < LEAST_JUDGED:
         return False
 
     def misses(predicted: Array) -> Array:

@@ -57,7 +57,7 @@ def check(
             )
             point = checks.choose_design(loaded, values or [], given, case)
             typer.echo(printable(checks.describe_study(loaded)))
-            for warning in (*loaded.warnings, *loaded.optimizer(data=False).notes(fit=False)):
+            for warning in (*loaded.warnings, *loaded.optimizer().notes(fit=False)):
                 typer.echo(printable(f"Warning: {warning}"), err=True)
             if not evaluate or loaded.evaluator.manual:
                 return

@@ -57,7 +57,7 @@ def exchanged(path: Path, out: Path | None) -> Iterator[tuple[Study, Path, list[
             refuse("Only a study with `evaluator: manual` has sheets. `ctd run` runs this one.")
         folder = run_folder(study, out)
         with levelled(folder, study.tracking.uri, study.tracking.experiment):
-            for warning in study.warnings:
+            for warning in (it for it in study.warnings if it not in study.held_back_warnings()):
                 typer.echo(printable(f"warning: {warning}"), err=True)
             yield study, folder, lines
             print_lines(map(printable, [*lines, *_standing(folder)]))

@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from evaluators import Evaluator, Outcome
 from orchestrator.journal import History, read_history
@@ -123,8 +123,10 @@ def run_in_process(
                 instant_decisions=instant_decisions,
             )
             with contextlib.closing(Recorder(path, now=executor.now)) as recorder:
-                optimizer, config = study.optimizer(data=False), LoopConfig.of(study)
-                renew = partial(optimizer_from_record, **study.user_code.loaded())
+                renew: Callable[..., Any] = partial(
+                    optimizer_from_record, **study.user_code.loaded()
+                )
+                optimizer, config = renew(recorder.ledger.record), LoopConfig.of(study)
                 ending = Loop(optimizer, executor, recorder, config, stop, renew).run()
             end_session(path, ending)
         return read_history(path)

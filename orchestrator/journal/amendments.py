@@ -60,8 +60,14 @@ def cancel(ledger: Ledger, event: events.Cancel) -> None:
 
 
 def accept(ledger: Ledger, event: events.Accept) -> None:
-    ledger.versions.accept(event.ids)
-    ledger.answered[event.request] = tuple(event.ids)
+    for trial in event.trials or ():
+        row = Row(trial, event.time)
+        failed = replace(row, error="it failed in `data`", cause="imported")
+        ledger.rows.append(failed if trial.status == "failed" else row)
+    if event.trials is not None:
+        ledger.sources = replace(ledger.sources, trials=[], differs={})
+    ledger.answered[event.request] = (*event.ids, *(trial.id for trial in event.trials or ()))
+    ledger.versions.accept(ledger.answered[event.request])
 
 
 def reload(ledger: Ledger, event: events.Reload) -> None:

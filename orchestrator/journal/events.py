@@ -73,6 +73,14 @@ class Start(Event):
     source: Mapping[str, Any] | None = None
 
 
+class Sources(Event):
+    """The earlier studies changed, or the rows of `data` that are held back as `trials`."""
+
+    rows: Mapping[str, Any]
+    trials: Sequence[Trial]
+    differs: Mapping[str, Sequence[str]]
+
+
 class Driver(Event):
     """A driver took over."""
 
@@ -111,6 +119,7 @@ class Import(Event):
     trial: Trial
     origin: str
     error: str | None
+    versioned: bool | None = None
 
 
 class Ask(Event):
@@ -209,10 +218,14 @@ class Cancel(Amendment):
 
 
 class Accept(Amendment):
-    """`ctd accept` let results of an older evaluator count as the present one's."""
+    """`ctd accept` let results of an older evaluator count as the present one's.
+
+    `trials` are the rows of `data` that were held back, and are now results.
+    """
 
     ids: Sequence[int]
     request: str
+    trials: Sequence[Trial] | None = None
 
 
 class Reload(Amendment):

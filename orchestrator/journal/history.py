@@ -163,11 +163,14 @@ class History:
     source: Mapping[str, Any] = field(default_factory=dict)  # as `Study.source` last gave it
     sheets: Mapping[int, str] = field(default_factory=dict)  # the path that each design went out on
     origins: Mapping[int, Origin] = field(default_factory=dict)
+    sources: Mapping[str, Any] = field(default_factory=dict)  # each earlier study's rows
+    held_back: Sequence[Trial] = ()  # rows of `data` that wait for `ctd accept`
+    held_for: Mapping[str, Sequence[str]] = field(default_factory=dict)  # what differs, by table
 
     @cached_property
     def record(self) -> StudyRecord:
         """The study as the latest session had it."""
-        return typed(self.study)
+        return typed(self.study, self.sources)
 
     @property
     def session(self) -> Session:
@@ -202,12 +205,12 @@ class History:
         return next(trial for trial in self.trials if trial.id == number)
 
 
-def typed(study: Mapping[str, Any]) -> StudyRecord:
+def typed(study: Mapping[str, Any], sources: Mapping[str, Any]) -> StudyRecord:
     """A study's record, typed. Raises JournalError if it is none."""
     # A worker imports this module, and needs no model of a study.
     from orchestrator.study.blocks.record import StudyRecord
 
     try:
-        return StudyRecord.model_validate(study)
+        return StudyRecord.model_validate(study).model_copy(update={"sources": sources or None})
     except ValueError as error:
         raise JournalError(f"The journal's study was edited or damaged: {error}") from None

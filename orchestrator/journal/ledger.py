@@ -63,11 +63,12 @@ class Ledger:
         self.aimed_at = 0  # the first id that was chosen for the problem as it now is
         self.sheets: dict[int, str] = {}
         self.origins: dict[int, Origin] = {}
+        self.sources = events.Sources(rows={}, trials=[], differs={})
 
     @cached_property
     def record(self) -> "StudyRecord":
         """The latest session's study, typed."""
-        return typed(self.study)
+        return typed(self.study, self.sources.rows)
 
     @property
     def next_id(self) -> int:
@@ -125,6 +126,9 @@ class Ledger:
             source=self.source,
             sheets=dict(self.sheets),
             origins=dict(self.origins),
+            sources=self.sources.rows,
+            held_back=self.sources.trials,
+            held_for=self.sources.differs,
         )
 
     def _on_start(self, event: events.Start) -> None:
@@ -146,6 +150,10 @@ class Ledger:
         self.study, self.source = study, source or {}
         vars(self).pop("record", None)
 
+    def _on_sources(self, event: events.Sources) -> None:
+        self.sources = event
+        vars(self).pop("record", None)
+
     def _on_driver(self, event: events.Driver) -> None:
         self.update_session(drivers=self.sessions[-1].drivers + 1)
 
@@ -164,6 +172,7 @@ class Ledger:
 
     def _on_import(self, event: events.Import) -> None:
         trial = event.trial
+        self.versions.accept([trial.id] if event.versioned else [])
         if trial.status != "failed":
             self.rows.append(Row(trial, event.time))
         else:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from orchestrator.journal.upgrade import with_digests
@@ -81,7 +81,21 @@ def older_results(history: History, present: Version | None = None) -> dict[int,
 
 
 def version_warning(history: History, folder: str = "DIR") -> str | None:
-    """The warning that some successful results are of an older version, or None if none is."""
+    """The warning that results or rows of `data` are of another version, or None if none is."""
+    held = (held_back_warning(name, parts, folder) for name, parts in history.held_for.items())
+    return " ".join(filter(None, [*held, _older_warning(history, folder)])) or None
+
+
+def held_back_warning(table: str, parts: Sequence[str], folder: str = "DIR") -> str:
+    """The warning that rows of `data` were made with other `parts` than the study has."""
+    return (
+        f"Rows of {table} differ from this study in {listed(list(parts))}. They are not its "
+        "results: they stay off the front, and only guide the search, as with `learn_from`. If "
+        f"their numbers still hold, say so with `ctd accept {folder}`."
+    )
+
+
+def _older_warning(history: History, folder: str) -> str | None:
     succeeded = {row.trial.id for row in history.rows if row.trial.outputs is not None}
     older = {n: parts for n, parts in older_results(history).items() if n in succeeded}
     if not older:
@@ -94,8 +108,9 @@ def version_warning(history: History, folder: str = "DIR") -> str | None:
         advice = f"{reread} reads them again from kept files, and {forget} withdraws them."
     else:
         advice = (
-            f"If that changes the numbers, {forget} withdraws them. {reread} only reads kept "
-            "files again; it runs no script."
+            f"If that changes the numbers, {forget} withdraws them, or a new run with "
+            f"`learn_from: {folder}` learns from them. {reread} only reads kept files again; it "
+            "runs no script."
         )
     return (
         f"{results} from an older version of the evaluator (ids: {listed(sorted(older))}; "

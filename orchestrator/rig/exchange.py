@@ -20,7 +20,7 @@ from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.resume import check_edits
 from orchestrator.runtime.session import begin_session
 from orchestrator.runtime.stopping import LoopConfig
-from orchestrator.study import Study
+from orchestrator.study import Study, optimizer_from_record
 from orchestrator.wording import count, listed
 
 OLD_SHEETS = "sheets"  # in the run folder: copies of those that were written over
@@ -91,7 +91,7 @@ def tell(study: Study, folder: Path, sheet: Sheet) -> list[str]:
 def _session(study: Study, folder: Path) -> Iterator[tuple[Recorder, Optimizer]]:
     begin_session(study, folder)
     with contextlib.closing(Recorder(folder)) as recorder:
-        optimizer = study.optimizer(data=False)
+        optimizer = optimizer_from_record(recorder.ledger.record, **study.user_code.loaded())
         deciding.restore(optimizer, recorder.ledger)
         try:
             yield recorder, optimizer

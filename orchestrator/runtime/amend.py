@@ -9,6 +9,7 @@ from typing import Any
 
 from ctd import Spec, Trial
 from ctd.cases.designs import queued
+from ctd.data.store import with_curves
 from orchestrator.errors import Refused
 from orchestrator.journal import events, read_history
 from orchestrator.journal.folder import (
@@ -24,7 +25,7 @@ from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.reloading import take_reload
 from orchestrator.runtime.results import Results
 from orchestrator.runtime.spool import sweep
-from orchestrator.study import optimizer_from_record
+from orchestrator.study import ImportedRow, optimizer_from_record
 from orchestrator.study.designs import fitted
 
 logger = logging.getLogger(__name__)
@@ -89,7 +90,9 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
                 take_reload(recorder, request, name, live)
                 spec = optimizer_from_record(ledger.record).spec
             elif "accept" in request:
-                recorder.write(events.Accept(ids=request["accept"], request=name))
+                recorder.write(
+                    events.Accept(ids=request["accept"], request=name, trials=_let_in(recorder))
+                )
             else:
                 trials = _queued(recorder, spec, request["add"])
                 recorder.write(events.Add(trials=trials, request=name))
@@ -97,6 +100,26 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
         with contextlib.suppress(OSError):  # the journal knows that it has been answered
             request_file(recorder.folder, name).unlink()
     return taken
+
+
+def _let_in(recorder: Recorder) -> list[Trial] | None:
+    """The rows of `data` that were held back, as results of the run."""
+    history = recorder.ledger.history(held=True)
+    if not history.held_back:
+        return None
+    optimizer = optimizer_from_record(history.record)
+    optimizer.restore(history.trials)
+    return [
+        ImportedRow(
+            it.point,
+            it.outputs and with_curves(optimizer.spec, it),
+            None,
+            "`data`",
+            it.status,
+            it.bounds,
+        ).added_to(optimizer)
+        for it in history.held_back
+    ]
 
 
 def _forgetting(

@@ -54,7 +54,8 @@ def request_for(study: Study, history: History, folder: Path) -> tuple[dict[str,
         for line in changes
         if re.split("[.:]", line)[0] not in _LIVE_KEYS or _CONDITION.match(line)
     ]
-    obstacles += ["data: it has new rows"] * bool(imports.new)
+    if imports.new:
+        obstacles.append("data: it has new rows")
     if obstacles := obstacles or list(_hidden_obstacles(study, history)):
         raise Refused(
             "A live run cannot take these changes:\n  " + "\n  ".join(obstacles) + "\n"

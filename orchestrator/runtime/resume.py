@@ -65,7 +65,7 @@ def _refuse_any(changes: list[str], folder: Path) -> None:
         raise Refused(
             f"{folder} holds a run of a different study:\n  " + "\n  ".join(changes) + "\n"
             "Undo that to resume it, or start a new run with --out. "
-            "A new run can take this one's results as `data`."
+            f"A new run learns from this one with `learn_from: {folder.absolute()}`."
         )
 
 

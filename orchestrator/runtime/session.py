@@ -34,11 +34,12 @@ from orchestrator.runtime.resume import (
 )
 from orchestrator.runtime.spool import sweep
 from orchestrator.runtime.stopping import Ending
+from orchestrator.study.data import held_back
 from orchestrator.wording import listed
 
 if TYPE_CHECKING:
     from ctd import Optimizer
-    from orchestrator.study import Study
+    from orchestrator.study import ImportedRow, Study
 
 logger = logging.getLogger(__name__)
 
@@ -52,8 +53,9 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         ledger = recorder.ledger
         before = ledger.history(held=True) if ledger.sessions else None
         previous = check_edits(before, study, folder) if before else {}
-        imports = match_imports(study.imported_rows(), ledger.rows, optimizer.spec, previous)
-        warnings: list[str] = []
+        data = [*study.imported_rows(), *study.held_back_rows()]
+        imports = match_imports(data, ledger.rows, optimizer.spec, previous)
+        sources, warnings = _sources(study, imports.new, ledger.sources), list[str]()
         if study.evaluator.manual:
             imports.completed |= (renewed := regraded(ledger.rows, optimizer.spec))
             if lacking := [it.id for it in renewed.values() if it.status == "partial"]:
@@ -85,10 +87,17 @@ def begin_session(study: Study, folder: Path) -> Ledger:
             source=study.source() or None,
         )
         recorder.write(start)
+        if any(
+            getattr(sources, it) != getattr(ledger.sources, it)
+            for it in ("rows", "trials", "differs")
+        ):
+            recorder.write(sources)
         _withdraw_ruled_out(recorder, optimizer)
-        for row in imports.new:
-            trial = row.added_to(optimizer)
-            recorder.write(events.Import(trial=trial, origin=row.origin, error=row.error))
+        for row in (row for row in imports.new if not row.differs):
+            trial, versioned = row.added_to(optimizer), row.is_of_run or None
+            recorder.write(
+                events.Import(trial=trial, origin=row.origin, error=row.error, versioned=versioned)
+            )
         if imports.gone:
             logger.warning(
                 "Results that were imported earlier have changed in `data`, or left it (ids: %s). "
@@ -98,7 +107,9 @@ def begin_session(study: Study, folder: Path) -> Ledger:
         take_requests(recorder, optimizer.spec)
         sweep(recorder, optimizer.spec)
         if before:
-            _tell_what_changed(before, ledger.history(held=True), folder)
+            _tell_what_changed(before, ledger.history(held=True))
+        if warning := version_warning(ledger.history(held=True), shlex.quote(str(folder))):
+            warnings.insert(0, warning)
         for warning in warnings:
             logger.warning("%s", warning)
         return ledger
@@ -114,6 +125,14 @@ def end_session(folder: Path, ending: Ending) -> None:
         recorder.write(events.End(time=now, state=ending.state, reason=ending.reason))
 
 
+def _sources(study: Study, new: list[ImportedRow], last: events.Sources) -> events.Sources:
+    """The earlier studies, and those of the `new` rows of `data` that are held back."""
+    rows = study.sources(last.rows) | held_back.as_sources(new, study.spec)
+    apart = study.optimizer(data=False)
+    trials = [row.added_to(apart) for row in new if row.differs]
+    return events.Sources(rows=rows, trials=trials, differs=held_back.differences(new))
+
+
 def _withdraw_ruled_out(recorder: Recorder, optimizer: Optimizer) -> None:
     """Withdraw the open designs that the study no longer allows, unless they have finished."""
     results, unfinished = Results(recorder, optimizer.spec), recorder.ledger.unfinished
@@ -123,7 +142,7 @@ def _withdraw_ruled_out(recorder: Recorder, optimizer: Optimizer) -> None:
             recorder.write(events.Withdraw(id=number))
 
 
-def _tell_what_changed(before: History, now: History, folder: Path) -> None:
+def _tell_what_changed(before: History, now: History) -> None:
     changes = describe_changes(before, now.record)
     known = {trial.id for trial in before.withdrawn}
     if withdrawn := [str(trial.id) for trial in now.withdrawn if trial.id not in known]:
@@ -135,8 +154,6 @@ def _tell_what_changed(before: History, now: History, folder: Path) -> None:
             "An earlier release made the results so far, and recorded no versions of the "
             "evaluator's files. They are taken to have been as they are now."
         )
-    if warning := version_warning(now, shlex.quote(str(folder))):
-        logger.warning("%s", warning)
 
 
 def _versions() -> dict[str, str]:

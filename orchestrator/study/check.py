@@ -174,6 +174,11 @@ def describe_study(study: Study) -> str:
         "constraints": "; ".join(study.constraints),
         "search": f"{study.budget} {_unit(study)} by {method}, workers: {study.workers}",
     }
+    if sources := study.sources():
+        facts["learns from"] = ", ".join(
+            f"{name} ({len(it)} results)" for name, it in sources.items()
+        )
+    facts["estimates"] = ", ".join(study.estimates or ())
     if rows := study.imported_rows():
         failed = sum(row.outputs is None for row in rows)
         facts["data"] = f"{len(rows)} existing {_unit(study)}, of which {failed} failed"

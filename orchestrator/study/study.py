@@ -19,12 +19,12 @@ from evaluators.files import file_digest
 from evaluators.pickling import Pickled, pack
 from evaluators.schedulers.queue import Batch
 from orchestrator.journal.file import plain
-from orchestrator.journal.versions import READ
+from orchestrator.journal.versions import READ, held_back_warning
 from orchestrator.study import designs, files, user_code, version
 from orchestrator.study.blocks.record import StudyRecord
 from orchestrator.study.blocks.study import StudyBlock, Tracking, validated
 from orchestrator.study.cases import resolved_cases
-from orchestrator.study.data import ImportedRow, read_results
+from orchestrator.study.data import ImportedRow, held_back, read_results, read_sources
 from orchestrator.study.document import Document, read_document
 from orchestrator.study.errors import Mistake, StudyError, Where, did_you_mean
 from orchestrator.study.simulator import Context, build_simulator, outputs, scheduler, stand_ins
@@ -110,16 +110,17 @@ class Study:
             context = Context(block.evaluator, self._home, spec, self._example, verify and not jobs)
             context = replace(context, cases=self._cases)
             self._simulator = simulator = build_simulator(context, problem)
-            evaluator = plain(self._recorded_evaluator())
             self._rows, notes = read_results(
-                block.data, self._home, spec, self.previous, evaluator, self._cases
+                block.data, self._home, spec, self.previous, self._compared_evaluator, self._cases
             )
+            self._sources, more = read_sources(block.learn_from, self._home, spec)
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
         self.retries, self.resources = block.evaluator.retries, block.evaluator.resources
         self.folder, self.widths = simulator.folder, simulator.widths
         self.reference_point = stand_ins.reference_point(problem, spec)
         self.warnings = [*simulator.warnings, *designs.misfit_warnings(spec, self.widths), *notes]
+        self.warnings += [*more, *self.held_back_warnings()]
         self.warnings += scheduler.resource_warnings(jobs) if jobs else []
         self.warnings += [self._located(("variables", n), it) for n, it in spec.warnings.items()]
 
@@ -142,12 +143,13 @@ class Study:
         return Study(self._document, folder=self._home, verify=verify, **self._keys | changed)
 
     def optimizer(self, *, data: bool = True) -> "Optimizer":
-        """A new optimiser for this study. Its only trials are the rows of `data`, if wanted."""
+        """A new optimiser for this study. With `data`, it has those rows and its sources."""
+        sources = self.sources() | held_back.as_sources(self._rows, self.spec) if data else None
         try:
-            optimizer = self._optimizer(load=True)
+            optimizer = self._optimizer(load=True, sources=sources)
         except (Mistake, ctd.SpecError) as mistake:
             raise StudyError(self._located(mistake.path, mistake.message)) from None
-        rows = [row.added_to(optimizer) for row in self._rows if data]
+        rows = [row.added_to(optimizer) for row in self.imported_rows() if data]
         if any(trial.status == "partial" for trial in rows):  # which `add` takes for stopped
             optimizer.restore(rows)
         return optimizer
@@ -203,7 +205,22 @@ class Study:
 
     def imported_rows(self) -> list[ImportedRow]:
         """The existing results that `data` names."""
-        return list(self._rows)
+        return [row for row in self._rows if not row.differs]
+
+    def held_back_rows(self) -> list[ImportedRow]:
+        """The rows of `data` that another evaluator, or other constants, made."""
+        return [row for row in self._rows if row.differs]
+
+    def held_back_warnings(self) -> list[str]:
+        """Those of the `warnings` that `ctd accept` ends."""
+        return [held_back_warning(*it) for it in held_back.differences(self._rows).items()]
+
+    def sources(self, journalled: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The rows of each earlier study in `learn_from`. Those that are `journalled` stand."""
+        found = {name: (journalled or {}).get(name, own) for name, own in self._sources.items()}
+        for mistake in (it for it in found.values() if isinstance(it, Mistake)):
+            raise StudyError(self._located(mistake.path, mistake.message))
+        return found
 
     def case_values(self, name: str | None = None) -> dict[str, Any]:
         """The values of a case; by default the first one's, and none if there are no cases."""
@@ -244,6 +261,11 @@ class Study:
         queue = {"scheduler": scheduler.recorded_form(self.scheduler)}
         return self.block.evaluator.recorded() | simulator.description | worked_out | queue
 
+    def _compared_evaluator(self, other: Mapping[str, str]) -> dict[str, Any]:
+        """The recorded evaluator, with today's digests of the files that another version read."""
+        evaluator = dict(plain(self._recorded_evaluator()))
+        return evaluator | {"digests": evaluator["digests"] | self.digests_of_read(other)}
+
     def _completed(self, block: StudyBlock) -> StudyBlock:
         """The block with the defaults that depend on its file, its folder or its other keys."""
         worked_out = {
@@ -253,9 +275,10 @@ class Study:
         }
         return block.model_copy(update=worked_out)
 
-    def _optimizer(self, *, load: bool) -> "Optimizer":
+    def _optimizer(self, *, load: bool, sources: Mapping[str, Any] | None = None) -> "Optimizer":
         code = self.user_code.loaded() if load else self.user_code.unloaded()
         arguments = self.block.arguments_of(ctd.Optimizer) | code
+        arguments["learn_from"] = sources or None
         try:
             return ctd.Optimizer(**arguments, stop_if=self.block.evaluator.stop_if or None)
         except ctd.SpecError as error:

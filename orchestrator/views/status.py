@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ctd import Trial
+from ctd.data.trust import Trust, trust_in
 from orchestrator.journal import Attempt, History, Row, Unfinished
 from orchestrator.journal.history import WAITING
 from orchestrator.journal.stored import stored_designs
@@ -141,6 +142,7 @@ class Status:
     stored: list[int] = field(default_factory=list)  # finished, and in the spool or set aside
     doubts: list[Doubt] = field(default_factory=list)
     cases: CaseStatus | None = None
+    sources: list[Trust] = field(default_factory=list)
     edited: list[str] = field(default_factory=list)  # keys of a live run's file, not yet reloaded
     awaited: list[int] = field(default_factory=list)  # a rig's designs that have no result yet
     sheets: dict[str, list[int]] = field(default_factory=dict)  # those, by the sheet they are on
@@ -241,6 +243,7 @@ def status_of(board: Scoreboard, now: float | None = None, folder: Path | None =
         stored=sorted({*stored, *aside}),
         doubts=doubts,
         cases=cases,
+        sources=trust_in(history.memory) if history.sources or record.estimates else [],
         edited=edited,
         awaited=awaited,
         sheets={path: ids for path, ids in sheets.items() if path},

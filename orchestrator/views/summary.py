@@ -23,6 +23,7 @@ from orchestrator.views.mlflow.bookmark import Bookmark
 from orchestrator.views.outlook import outlook
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
+from orchestrator.views.trust import trust_lines
 from orchestrator.wording import count, duration, headline, print_lines, printable, show
 
 _DESIGNS_SHOWN = 15
@@ -54,6 +55,7 @@ def _outcome(board: Scoreboard, folder: str | os.PathLike[str]) -> list[str]:
             for it, value in pairs
         )
         lines.append(f"Hypervolume {show(status.hypervolume)}, measured from {reference}.")
+    lines += [f"The source {printable(line)}" for line in trust_lines(status.sources)]
     if warning := version_warning(board.history, shlex.quote(str(folder))):
         lines.append(f"Warning: {printable(warning)}")
     return lines

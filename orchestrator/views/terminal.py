@@ -7,6 +7,7 @@ from rich.text import Text
 
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import Status
+from orchestrator.views.trust import trust_lines
 from orchestrator.wording import (
     count,
     duration,
@@ -75,6 +76,8 @@ def status_lines(
         facts.append(("cases", status.cases.summary))
         governed = enumerate(map(printable, status.cases.governed))
         facts += [("" if at else "governing", line) for at, line in governed]
+    sources = enumerate(map(printable, trust_lines(status.sources)))
+    facts += [("" if at else "learns from", line) for at, line in sources]
     for at, group in enumerate(status.failures):
         latest = f"latest, {named(group)}: {headline(group.latest_error)}"
         line = Text.assemble((f"{group.count} {printable(group.cause)}", "red"), f" ({latest})")

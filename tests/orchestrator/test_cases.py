@@ -123,10 +123,10 @@ def test_an_edit_after_which_no_simulation_counts_is_refused(run):
         run_in_process(study(cases={name: it | {"T": 20} for name, it in CASES.items()}), run)
 
 
-def test_a_row_whose_values_are_not_those_of_its_case_is_left_out():
+def test_a_row_whose_values_are_not_those_of_its_case_is_held_back():
     rows = {"case": ["rest", "gust"], "load": [1, 1], "h": [2, 3], "mass": [2, 3], "sag": [1, 1]}
     loaded = study(data=pd.DataFrame(rows))
-    assert len(loaded.imported_rows()) == 1 and "'gust' has other values" in loaded.warnings[0]
+    assert len(loaded.imported_rows()) == 1 and "values of the case 'gust'" in loaded.warnings[0]
 
 
 def test_a_design_of_the_users_runs_in_every_case(run):

@@ -28,7 +28,8 @@ class Flipping:
         # With noise or cheap fidelities, one result settles too little to be worth a flip.
         if not self.every or len(data.stages) % self.every or data.noisy or data.space.fidelity:
             return best
-        point = None if context.models.misfits else flip(context, self.doubt)
+        is_guided = context.models.misfits or context.models.leads is not None
+        point = None if is_guided else flip(context, self.doubt)
         return best if point is None else replace(best, point=point)
 
 

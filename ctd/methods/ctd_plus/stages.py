@@ -78,6 +78,8 @@ class Diversify:
 
     def _beyond_core(self, front: Array, context: Context) -> Array:
         """A reference point that neither collapses onto a short front nor follows a useless end."""
+        if context.models.leads is not None:  # a source shows how far the front will reach
+            front = np.vstack([front, context.models.objectives.mean(context.models.leads)])
         settings, span, ideal = self.settings, context.spans, front.min(0)
         scaled = (front - ideal) / np.maximum(np.ptp(front, axis=0), 1e-9 * span)
         others = scaled.sum(1, keepdims=True) - scaled

@@ -23,7 +23,7 @@ class Capped(SmallImprovement):
         data = context.data
         if data.noisy:
             share = self.noisy_share
-        elif data.stages.count("converge") < data.space.dimension:
+        elif data.stages.count("converge") < data.space.dimension and context.models.leads is None:
             share = self.longest_share
         else:
             share = self.share

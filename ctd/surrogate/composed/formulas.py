@@ -26,8 +26,6 @@ from ctd.surrogate.protocol import Posterior, PullBack, standardise
 if TYPE_CHECKING:
     from botorch.models.model import Model
 
-_STEP = 1e-6
-
 
 @dataclass(frozen=True)
 class Composed:
@@ -89,7 +87,9 @@ class Composed:
             shares = zip(
                 pull_backs, np.split(total.mean, ends, 1), np.split(total.sd, ends, 1), strict=True
             )
-            return self._by_point(z, total.variables) + sum(back(a, b) for back, a, b in shares)
+            return self.space.by_point(z, total.variables) + sum(
+                back(a, b) for back, a, b in shares
+            )
 
         return np.stack(mean, 1), np.stack(sd, 1), pull_back
 
@@ -106,7 +106,7 @@ class Composed:
 
         def pull_back(by_value: Array) -> tuple[Array, Array]:
             by_columns, by_variables = pull(by_value * defined)
-            return self._by_point(z, by_variables), by_columns
+            return self.space.by_point(z, by_variables), by_columns
 
         return np.where(defined, values, self.observed.max(0) + self.scale), pull_back
 
@@ -148,14 +148,6 @@ class Composed:
     def _variables(self, z: Array) -> dict[str, Any]:
         named = any(isinstance(key, str) for formula in self.formulas for key in formula.names)
         return self.space.relaxed(z) if named else {}
-
-    def _by_point(self, z: Array, by_variables: dict[str, Array]) -> Array:
-        gradient = np.zeros(z.shape)
-        for variable, at in self.space.blocks:
-            if variable.name in by_variables and self.space.ordered[at].any():
-                rise = variable.relaxed(z[:, at] + _STEP) - variable.relaxed(z[:, at] - _STEP)
-                gradient[:, at.start] = by_variables[variable.name] * rise / (2 * _STEP)
-        return gradient * ~self.space.inactive(z)
 
 
 def _jumps_with_a_column(formula: Node) -> bool:

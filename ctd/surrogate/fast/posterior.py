@@ -84,12 +84,21 @@ class FastPosterior:
         kernel = FastKernel(parameters, x, axes or Axes())
         scores, centre, unit = standardise(y)
         noises = (kernel.noise + np.broadcast_to(errors / unit, y.shape) ** 2).T
+        found = cls.of_scores(kernel, scores.T, noises)
+        offset = centre[:, None] + found.offset * unit[:, None]
+        return replace(found, y=y, offset=offset, unit=unit[:, None])
+
+    @classmethod
+    def of_scores(
+        cls, kernel: FastKernel, scores: Array, noises: Array, level: Array | None = None
+    ) -> "FastPosterior":
+        """Conditioned on scores (k, n), about the mean `level` (k, 1) or the most likely one."""
         whitener = _whiteners(_gram(kernel), noises, kernel.variance)
-        white_y, white_ones = whitener @ scores.T[:, :, None], whitener.sum(2, keepdims=True)
-        level = (white_y * white_ones).sum(1) / (white_ones * white_ones).sum(1)
+        white_y, white_ones = whitener @ scores[:, :, None], whitener.sum(2, keepdims=True)
+        if level is None:
+            level = (white_y * white_ones).sum(1) / (white_ones * white_ones).sum(1)
         weights = whitener.swapaxes(1, 2) @ (white_y - level[:, None] * white_ones)
-        offset = centre[:, None] + level * unit[:, None]
-        return cls(kernel, whitener, weights, y, offset, unit[:, None], noises)
+        return cls(kernel, whitener, weights, scores.T, level, np.ones_like(level), noises)
 
     @property
     def scale(self) -> Array:

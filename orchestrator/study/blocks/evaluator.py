@@ -1,5 +1,6 @@
 """The `evaluator` block: what turns a design into numbers."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -112,6 +113,12 @@ class TableBlock(TextTableKeys):
     columns: Annotated[
         dict[Word, Word], OrEmpty, Key("For a name in the study, the title of its column.")
     ] = {}
+
+    @property
+    def name(self) -> str:
+        """The file as the study writes it, or the kind of object that stands for one."""
+        is_path = isinstance(self.file, str | os.PathLike)
+        return str(self.file) if is_path else type(self.file).__name__
 
 
 Table = Annotated[TableBlock, ShortFor("file", Text)]

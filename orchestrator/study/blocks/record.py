@@ -46,6 +46,8 @@ class StudyRecord(StudyBlock, extra="ignore"):
 
     Attributes:
         data: The name of each table of existing results.
+        learn_from: The name of each earlier study.
+        sources: The rows of the earlier studies, which the journal holds apart from the study.
         code: The user's own code, under `method` or `model`.
         problem: The `problem` block of a built-in problem.
         reference_point: A built-in problem's own, for the hypervolume.
@@ -54,6 +56,8 @@ class StudyRecord(StudyBlock, extra="ignore"):
     name: str
     evaluator: EvaluatorRecord  # type: ignore[assignment]
     data: tuple[str, ...] = ()  # type: ignore[assignment]
+    learn_from: tuple[str, ...] = ()  # type: ignore[assignment]
+    sources: Any = None
     code: dict[str, CodeRecord] = {}
     problem: dict[str, Any] | None = None
     reference_point: tuple[float, ...] | None = None
@@ -65,7 +69,8 @@ class StudyRecord(StudyBlock, extra="ignore"):
 
     def arguments_of(self, function: Callable[..., Any]) -> dict[str, Any]:
         """As for a study's block, with `stop_if`, which was checked when the study was loaded."""
-        return super().arguments_of(function) | {"stop_if": self.evaluator.stop_if or None}
+        found = super().arguments_of(function) | {"stop_if": self.evaluator.stop_if or None}
+        return found | ({"learn_from": self.sources} if "learn_from" in found else {})
 
     def case_problem(self) -> "CaseProblem | None":
         """The problem with its cases, if the study has any."""

@@ -1,7 +1,6 @@
 """The top level of a study. The optimiser checks the keys that state the problem."""
 
 import inspect
-import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal
@@ -63,8 +62,7 @@ def _without_secrets(uri: str | None) -> str | None:
 
 
 def _table_names(tables: Iterable[TableBlock]) -> list[str]:
-    files = (table.file for table in tables)
-    return [str(it) if isinstance(it, str | os.PathLike) else type(it).__name__ for it in files]
+    return [table.name for table in tables]
 
 
 def _method_names() -> Iterable[str]:
@@ -226,6 +224,15 @@ class StudyBlock(Block):
     data: Annotated[
         Several[Table], Key("Results that already exist.", record=_table_names, always=True)
     ] = ()
+    learn_from: Annotated[
+        Several[Table],
+        Key("Earlier studies, which guide the search and are never results.", record=_table_names),
+    ] = ()
+    estimates: Annotated[
+        Any,
+        WrittenAs(dict[str, str]),
+        Key("For an output, a rough formula of the variables that guides the search."),
+    ] = None
     tracking: Annotated[
         Tracking,
         OrEmpty,

@@ -1,6 +1,6 @@
 """Collects imported designs, and says which were not taken at face value, by line."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,9 @@ class ImportedRow:
         origin: Its file and line.
         status: As for a trial: `ok`, `failed`, `stopped` or `partial`.
         bounds: As for a trial.
+        is_of_run: Whether it comes from a run, which recorded the version of its evaluator.
+        differs: What it was made with that today's study has otherwise. Until `ctd accept`, it is
+            then no result of this study.
     """
 
     point: dict[str, Value]
@@ -35,6 +38,8 @@ class ImportedRow:
     origin: str
     status: "Status" = "ok"
     bounds: dict[str, str] | None = None
+    is_of_run: bool = False
+    differs: tuple[str, ...] = ()
 
     def added_to(self, optimizer: "Optimizer") -> "Trial":
         """Give the row to an optimiser, and return its trial."""
@@ -67,6 +72,10 @@ class Reading:
         self.variables: dict[str, Any] = {v.name: v for v in spec.space.variables}
         self.rows: list[ImportedRow] = []
         self.name, self.unit = "", "line"
+        self.has_cases = False  # whether a column `case` is read, even without any of today's
+        self.is_of_run = False
+        self.differs: Sequence[str] = ()  # as for an `ImportedRow`, of the rows that are added next
+        self._other_values: dict[str, dict[str, list[int]]] = {}  # of constants, with their lines
         self._notes: dict[str, list[int]] = {}
 
     def levels(self, name: str) -> tuple[Value, ...] | None:
@@ -83,6 +92,10 @@ class Reading:
         """The names that the cases give values for."""
         return list(next(iter(self.cases.values()), ()))
 
+    def is_fixed(self, name: str) -> bool:
+        """Whether it is a constant, or one of the cases' values."""
+        return len(self.levels(name) or ()) == 1 or name in self.case_inputs()
+
     def note(self, line: int, what: str) -> None:
         self._notes.setdefault(what, []).append(line)
 
@@ -93,6 +106,7 @@ class Reading:
         outputs: dict[str, Any] | None,
         error: str | None = None,
         bounds: Mapping[str, str] | None = None,
+        case: str | None = None,
     ) -> None:
         """Take one row. The point may lack inactive variables, and the outputs may have gaps.
 
@@ -102,6 +116,9 @@ class Reading:
         if absent := [name for name in self.variables if name not in point]:
             raise ValueError(f"{absent[0]} is empty")
         point = {name: point[name] for name in self.variables}
+        if self.cases and case is not None and case not in self.cases:
+            return self.note(line, f"left out, as the study has no case {case!r}")
+        point, differs = self._as_today(line, point, case)
         if self.cases and not any(it.items() <= point.items() for it in self.cases.values()):
             return self.note(line, "left out, as no case of the study has those values")
         for name in self.spec.space.outside(point):
@@ -127,10 +144,40 @@ class Reading:
             None if outputs is not None else f"failed in {origin}" + (f": {error}" if error else "")
         )
         kept = {name: kind for name, kind in (bounds or {}).items() if name in (outputs or ())}
-        self.rows.append(ImportedRow(point, outputs, error, origin, status, kept or None))
+        row = ImportedRow(point, outputs, error, origin, status, kept or None, self.is_of_run)
+        self.rows.append(replace(row, differs=(*self.differs, *differs)))
+
+    def _as_today(
+        self, line: int, point: dict[str, Value], case: str | None
+    ) -> tuple[dict[str, Value], list[str]]:
+        """The point with today's constants and values of its case, and which of them differed."""
+        if self.any_number:
+            return point, []
+        today = {
+            name: levels[0]
+            for name in self.spec.space.outside(point)
+            if len(levels := self.levels(name) or ()) == 1 and name not in self.case_inputs()
+        }
+        for name in today:
+            self._other_values.setdefault(name, {}).setdefault(repr(point[name]), []).append(line)
+        differs = [changed_value(name, point[name], now) for name, now in today.items()]
+        if (own := self.cases.get(case or "")) and not own.items() <= point.items():
+            today, differs = today | dict(own), [*differs, f"the values of the case {case!r}"]
+        return point | today, differs
 
     def finish(self) -> None:
         """Failures alone are of use, unless they are all that is left of another problem's rows."""
+        for name, by_value in self._other_values.items():
+            # It varied there, so to accept those rows would give many designs one false value.
+            lines = (
+                sorted(line for own in by_value.values() for line in own)
+                if len(by_value) > 1
+                else []
+            )
+            gone = {f"{self.name}:{line}" for line in lines}
+            self.rows = [row for row in self.rows if row.origin not in gone]
+            for line in lines:
+                self.note(line, f"left out, as {name} has a value that the study does not offer")
         left_out = [warning for warning in self.warnings() if ": left out" in warning]
         if not self.rows or (left_out and not any(row.outputs for row in self.rows)):
             reason = f" ({left_out[0].rstrip('.')})" if left_out else ""
@@ -147,12 +194,24 @@ class Reading:
         return f"{self.unit}{'s' * (len(lines) > 1)} {shown}{more}"
 
 
+def changed_value(name: str, was: Value, now: Value) -> str:
+    """A constant that has changed, as a part of `ImportedRow.differs`."""
+    return f"{name} (was {_shown(was)}, is {_shown(now)})"
+
+
+def _shown(value: Value) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else repr(value)
+
+
 class DesignReading(Reading):
     """Designs that are still to be run: they have no outputs, and none may be left out."""
 
     def __init__(self, spec: "Spec", defaults: Mapping[str, Value]) -> None:
         super().__init__(spec, defaults=defaults)
         self.outputs = self.optional = ()
+
+    def is_fixed(self, name: str) -> bool:
+        return False
 
     def note(self, line: int, what: str) -> None:
         if what.startswith("left out, as "):

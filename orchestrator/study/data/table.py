@@ -34,7 +34,7 @@ class LeftOut(Exception):
 
 
 def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> None:
-    wishes = _wishes(block, reading)
+    wishes = wanted_columns(block, reading)
     is_frame = hasattr(block.file, "itertuples")
     name = "the data frame" if is_frame else str(block.file)
     header = find_header(grids, wishes, name)
@@ -61,16 +61,16 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
                 reading.constants()
                 | _case(named, reading)
                 | {
-                    key: variable_in(key, named[key], mark, reading)
+                    key: _input(key, named[key], mark, reading)
                     for key in reading.variables
                     if key in named
                     and not (key in reading.conditional and is_blank(named[key], key, reading))
                 }
             )
-            _check_case(named, point, reading)
+            case = _case_name(named[CASE]) if CASE in named else None
             outputs = None if failure else _outputs(named, mark, reading, is_stopped)
             bounds = _bounds(row, outputs or {}, line, reading) if is_stopped else None
-            reading.add(line, point, outputs, failure, bounds)
+            reading.add(line, point, outputs, failure, bounds, case)
         except LeftOut as reason:
             reading.note(line, f"left out, as {reason}")
         except ValueError as error:
@@ -78,7 +78,7 @@ def read_table(grids: Iterable[Grid], block: TableBlock, reading: Reading) -> No
     reading.finish()
 
 
-def _wishes(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
+def wanted_columns(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
     """A run's own CSV writes x/NAME or y/NAME where a name clashes with one of its columns."""
     prefixes = dict.fromkeys(reading.variables, "x/")
     prefixes |= dict.fromkeys((*reading.outputs, *reading.optional), "y/")
@@ -95,7 +95,9 @@ def _wishes(block: TableBlock, reading: Reading) -> list[ColumnSpec]:
         else ColumnSpec(name, (prefixes[name] + title, title), optional=name in optional)
         for name, title in titles.items()
     ]
-    wishes += [ColumnSpec(CASE, ("case",), optional=True)] if reading.cases else []
+    wishes += (
+        [ColumnSpec(CASE, ("case",), optional=True)] if reading.cases or reading.has_cases else []
+    )
     return [*wishes, ColumnSpec(STATUS, STATUS_TITLES, optional=True)]
 
 
@@ -189,19 +191,24 @@ def _case(named: dict[str, Cell], reading: Reading) -> dict[str, Value]:
         return {}
     if CASE not in named:
         raise ValueError(f"the table needs a column `case`, or a column {lacking[0]!r}")
-    return dict(_named_case(named[CASE], reading))
-
-
-def _named_case(cell: Cell, reading: Reading) -> Mapping[str, Value]:
-    name = f"{cell:g}" if isinstance(cell, float) else str(cell).strip()
-    if name not in reading.cases:
+    if (name := _case_name(named[CASE])) not in reading.cases:
         raise LeftOut(f"the study has no case {name!r}")
-    return reading.cases[name]
+    return dict(reading.cases[name])
 
 
-def _check_case(named: dict[str, Cell], point: Mapping[str, Value], reading: Reading) -> None:
-    if CASE in named and not _named_case(named[CASE], reading).items() <= point.items():
-        raise LeftOut(f"the study's case {str(named[CASE]).strip()!r} has other values")
+def _case_name(cell: Cell) -> str:
+    return f"{cell:g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def _input(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
+    """As `variable_in`, but a constant or a case may have had any other value."""
+    try:
+        return variable_in(name, cell, mark, reading)
+    except LeftOut:
+        if not reading.is_fixed(name):
+            raise
+    number = read_number(cell, mark)
+    return str(cell).strip() if number is None else number
 
 
 def variable_in(name: str, cell: Cell, mark: str, reading: Reading) -> Value:
