@@ -129,7 +129,8 @@ class Supervisor:
                 news = self._pool.worker_set() != workers or self._launcher.stop() != stop
                 due = news or time.monotonic() - asked > _EXCHANGE_SECONDS
                 if due and ray.wait([answer], timeout=0)[0]:
-                    self._take_in(ray.get(answer))
+                    self._take_in(ray.get(answer))  # which may add seats
+                    news = news or self._pool.worker_set() != workers
                     workers, stop = self._pool.worker_set(), self._launcher.stop()
                     asked = time.monotonic()
                     answer = driver.exchange.remote(workers if news else None, stop)

@@ -24,6 +24,12 @@ STUDY = {
     "budget": 6,
     "workers": 2,
 }
+PROCESSES = {  # a scheduler whose jobs are plain processes
+    "submit": ["sh", "-c", "setsid sh -c '$1; :' $0 $1 >&- 2>&- & echo $!", "{{ name }}"],
+    "status": ["ps", "-eww", "-o", "pid=,stat=,args="],
+    "cancel": ["kill"],
+    "poll": "1s",
+}
 
 
 @pytest.fixture
@@ -96,8 +102,9 @@ def test_a_request_that_outlives_its_session_changes_nothing(tmp_path):
     assert history.spent == 3 and "ended before" in history.refusals[name]
 
 
-def test_a_real_run_gains_and_loses_workers_and_a_new_driver_keeps_the_edit(tmp_path):
-    run = LiveRun(tmp_path, workers=1, budget=3)
+@pytest.mark.parametrize("scheduler", [None, PROCESSES], ids=["workers", "batch jobs"])
+def test_a_real_run_gains_and_loses_workers_and_a_new_driver_keeps_the_edit(tmp_path, scheduler):
+    run = LiveRun(tmp_path, workers=1, budget=3, evaluator={"scheduler": scheduler})
 
     def reload(**edits):
         run.study.write_text(json.dumps(json.loads(run.study.read_text()) | edits))
