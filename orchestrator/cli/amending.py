@@ -29,7 +29,7 @@ def queue(folder: Path, board: Scoreboard, points: Sequence[Mapping[str, Any]]) 
 
 def _say_queued(history: History, ids: Sequence[int]) -> None:
     when = "as workers come free" if history.held else f"at the next {history.record.command}"
-    more = " Any case that the design lacks follows." * bool(ids and history.record.cases)
+    more = " Any case that the design lacks follows." if ids and history.record.cases else ""
     typer.echo(f"Queued {designs(ids, history)}, to run {when}.{more}")
     points = [trial.point for trial in history.trials if trial.id in ids]
     for row in history.rows:
@@ -42,7 +42,7 @@ def _say_queued(history: History, ids: Sequence[int]) -> None:
     if needed > history.record.budget:
         advice = f"Resume with --budget {needed} or more."
         if history.held or history.record.evaluator.manual:
-            advice = f"Raise `budget` to {needed} or more{', and reload' * history.held}."
+            advice = f"Raise `budget` to {needed} or more{', and reload' if history.held else ''}."
         typer.echo(
             f"They count toward the budget of {history.study['budget']}, which is too small for "
             f"all of them to run. {advice}"
@@ -108,7 +108,9 @@ def designs(ids: Sequence[int], history: History) -> str:
     unit = history.record.unit
     if len(ids) < 2:
         return named(history.trial(ids[0])) if ids else f"no {unit}"
-    shown = [str(number) for number in ids[:_IDS_SHOWN]] + ["..."] * (len(ids) > _IDS_SHOWN)
+    shown = [str(number) for number in ids[:_IDS_SHOWN]]
+    if len(ids) > _IDS_SHOWN:
+        shown.append("...")
     for at, trial in enumerate(map(history.trial, ids[:_IDS_SHOWN])):
         shown[at] += f" of design {trial.design} in {printable(trial.case)}" if trial.case else ""
     return f"{len(ids)} {unit}s ({', '.join(shown)})"

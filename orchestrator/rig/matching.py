@@ -210,7 +210,7 @@ class Telling:
                 hint = "" if self._noisy else "; if repeats can differ, set `noisy: true`"
                 yield f"is a repeat of {row.id} ({row.place}){hint}"
             else:
-                yield f"is your own ({row.place})" + ", and is awaited" * row.is_blank
+                yield f"is your own ({row.place})" + (", and is awaited" if row.is_blank else "")
         for name, old, new in _moves(row, base):
             if _is_open(base):
                 yield f"is recorded as it was run, with {name} = {new}, where {old} was asked for"
@@ -218,7 +218,7 @@ class Telling:
                 yield f"is corrected: {name} was {old}, and is now {new}"
         for name, was, new in _changes(row, base):
             if was is not None:
-                hint = "; for a repeat, list the id once for each result" * self._noisy
+                hint = "; for a repeat, list the id once for each result" if self._noisy else ""
                 yield f"is corrected: {name} was {was}, and is now {new}{hint}"
         if trial.status == "failed":
             yield "failed, so the search keeps away from it"

@@ -82,7 +82,7 @@ class Sheet:
         own = {_ID: "id"} | ({CASE: "case"} if reading.cases else {})
         # As in a run's CSV files, a name that clashes with one of those gets a prefix.
         self._titles = own | {
-            name: prefix * (title in own.values()) + title
+            name: prefix + title if title in own.values() else title
             for prefix, names in (("x/", self._inputs), ("y/", self._outputs))
             for name, title in ((name, spec.curves.get(name, name)) for name in names)
         }
@@ -164,7 +164,8 @@ class Sheet:
         cells, header = self._cells(row), self._header
         with self._blaming(line):
             # Where spaces separate the cells, an empty one cannot be seen.
-            table.check_length(row, header, len(header.cells) * (header.grid.separator == " "))
+            least = len(header.cells) if header.grid.separator == " " else 0
+            table.check_length(row, header, least)
         words = (folded(str(cells.get(key, ""))) for key in (STATUS, *self._outputs))
         has_failed = any(map(table.FAILED.fullmatch, words))
         number, inputs, outputs, curves = None, dict[str, Any](), {}, dict[str, Curve]()
@@ -233,7 +234,7 @@ class Sheet:
             advice = "; leave it empty if it was not measured, or write failed"
             raise ValueError(
                 f"{self._titles[name]} is {quote(cell)}, not a finite number"
-                + advice * (name in self._outputs)
+                + (advice if name in self._outputs else "")
             )
         return number
 

@@ -191,7 +191,7 @@ class Reading:
     def _listed(self, lines: list[int]) -> str:
         more = f" and {len(lines) - LINES_SHOWN} more" if len(lines) > LINES_SHOWN else ""
         shown = ", ".join(map(str, lines[:LINES_SHOWN]))
-        return f"{self.unit}{'s' * (len(lines) > 1)} {shown}{more}"
+        return f"{self.unit}{'s' if len(lines) > 1 else ''} {shown}{more}"
 
 
 def changed_value(name: str, was: Value, now: Value) -> str:
