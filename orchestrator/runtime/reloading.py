@@ -9,10 +9,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ctd import Spec, Trial
+from ctd import Spec, SpecError, Trial
 from ctd.problem.expressions.parsing import written
 from orchestrator.errors import Refused
 from orchestrator.journal import History, events
+from orchestrator.journal.history import typed
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.resume import check_edits, check_outputs, describe_changes, match_imports
 from orchestrator.study import Study, optimizer_from_record
@@ -99,7 +100,10 @@ def _stop_if(spec: Spec) -> str | None:
 
 
 def _check_results(history: History, request: Mapping[str, Any], folder: Path) -> None:
-    optimizer = optimizer_from_record(request["reload"])
+    try:
+        optimizer = optimizer_from_record(typed(request["reload"], history.sources))
+    except SpecError as error:  # the journal's earlier studies may not fit it
+        raise Refused(str(error)) from None
     completed = {it["id"]: Trial.from_dict(it) for it in request["completed"]}
     trials = [completed.get(trial.id, trial) for trial in history.trials]
     check_outputs(trials, optimizer, folder, request["reload"]["evaluator"]["outputs"])

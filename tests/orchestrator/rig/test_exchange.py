@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 
 import pytest
 from rig import Rig, measured
@@ -23,6 +24,17 @@ def test_the_search_is_that_of_a_batch_run(tmp_path):
     assert rig.trials[12].stage == "diversify" and rig.history.state == "finished"
     rig.ask(3)
     assert "No design is left" in rig.said[0] and len(rig.trials) == 12
+
+
+def test_an_earlier_study_guides_the_rig_as_it_does_a_run_even_once_it_is_gone(tmp_path):
+    Script().run(old := tmp_path / "old", budget=20, seed=1)
+    keys = {"method": "ctd-plus", "budget": 6, "workers": 3, "batch": True, "learn_from": old}
+    expected, rig = points(Script().run(**keys)), Rig(tmp_path, **keys)
+    rig.tell(measured(rig.ask(3)))
+    shutil.rmtree(old)
+    rig.edit()
+    rig.tell(measured(rig.ask(3)))
+    assert points(rig.history) == expected != points(Script().run(**keys | {"learn_from": ()}))
 
 
 def test_each_kind_of_row(tmp_path):
