@@ -14,6 +14,7 @@ from ctd.analysis.calibration import Calibration
 from ctd.analysis.predictions import Estimate
 from ctd.analysis.progress import Progress
 from ctd.cases.designs import Design, badness, gathered, queued, regrouped
+from ctd.cases.noise import MOST_NOISY_CASES, denoised
 from ctd.cases.schedule import Notes, Schedule
 from ctd.cases.sources import design_estimates, earlier_designs
 from ctd.cases.statement import CaseProblem
@@ -47,12 +48,11 @@ class CaseOptimizer(Optimizer):
         problem = CaseProblem(variables, objectives, **{k: keys[k] for k in stated if k in keys})
         if problem.design.errors:
             raise SpecError(("objectives",), "a standard error cannot be combined with `cases`")
-        worst = [key for key, it in problem.summaries.items() if it.how not in ("at", "mean")]
-        if worst and keys.get("noisy"):
+        has_worst = any(it.how not in ("at", "mean") for it in problem.summaries.values())
+        self._has_noisy_worst = has_worst and bool(keys.get("noisy"))
+        if self._has_noisy_worst and len(problem.cases) > MOST_NOISY_CASES:
             raise SpecError(
-                ("noisy",),
-                f"the worst of noisy values is biased, and {worst[0]!r} counts at its worst; "
-                "use mean(), or name a case with @",
+                ("noisy",), f"the worst of noisy values takes at most {MOST_NOISY_CASES} cases"
             )
         self.problem, self.spec, self.design_spec = problem, problem.simulation, problem.design
         self.cases = problem.cases
@@ -116,11 +116,11 @@ class CaseOptimizer(Optimizer):
 
     def front(self) -> list[Trial]:
         """The best trade-offs among the designs that have run in every case."""
-        return self._shown.front()
+        return self._judged.front()
 
     def baseline_trial(self) -> Trial | None:
         """The baseline's trial as a design."""
-        return self._shown.baseline_trial()
+        return self._judged.baseline_trial()
 
     def predict(self, points: Iterable[Mapping[str, Any]]) -> dict[str, Estimate]:
         """Estimate each summary over the cases, and each quantity in each case as `NAME@CASE`."""
@@ -171,7 +171,8 @@ class CaseOptimizer(Optimizer):
 
     def notes(self, *, fit: bool = True) -> list[str]:
         """Say what the user should know about the search so far."""
-        found = [it for it in self._shown.notes(fit=fit) if "budget is small" not in it]
+        shown = self._judged if fit else self._shown
+        found = [it for it in shown.notes(fit=fit) if "budget is small" not in it]
         if self._schedule.promising:
             found = [it for it in found if "No feasible" not in it]
         if self.budget < (count := len(self.cases)):
@@ -237,6 +238,17 @@ class CaseOptimizer(Optimizer):
         return shown
 
     @cached_property
+    def _judged(self) -> Optimizer:
+        """As `_shown`, but with noise taken out before the worst case is."""
+        if not self._has_noisy_worst:
+            return self._shown
+        judged = copy.copy(self._search)
+        judged.noisy = False
+        keys = {key: self._shared[key] for key in ("model", "seed") if key in self._shared}
+        judged.restore(denoised(self.problem, self._designs, keys), self._memory)
+        return judged
+
+    @cached_property
     def _by_case(self) -> Optimizer:
         """An optimiser of single simulations, whose model has the case's values as inputs."""
         keys = {key: self._shared[key] for key in ("model", "seed", "noisy") if key in self._shared}
@@ -281,5 +293,5 @@ class CaseOptimizer(Optimizer):
         return self._store.get(trial)
 
     def _forget_conclusions(self) -> None:
-        for name in ("_designs", "_schedule", "_shown", "_by_case"):
+        for name in ("_designs", "_schedule", "_shown", "_judged", "_by_case"):
             vars(self).pop(name, None)

@@ -361,8 +361,6 @@ def _check_cases(block: StudyBlock) -> None:
     if block.stop.stall:
         message = "with `cases`, most of the front is completed at the end, so it cannot stall"
         raise Mistake(("stop", "stall"), message)
-    if block.cost_budget:
-        raise Mistake(("cost_budget",), "it cannot be combined with `cases`")
 
 
 def _anchored(tracking: Tracking, home: Path) -> Tracking:

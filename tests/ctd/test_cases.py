@@ -128,7 +128,7 @@ def test_one_fit_to_several_experiments_has_the_errors_of_their_regression():
         ({"cases": {"a": [*range(20)], "b": [*range(20)]}}, "limit of 250"),
         ({"constraints": ["stress@dwon <= 1"]}, "did you mean 'down'"),
         ({"constraints": ["stress / max(stress) <= 1"]}, "mixes a value of each case"),
-        ({"noisy": True}, "worst of noisy values is biased"),
+        ({"noisy": True, "cases": {"load": list(range(51))}}, "at most 50 cases"),
         ({"cost_budget": 3}, "cannot be combined"),
         ({"errors": {"mass": "sd"}}, "cannot be combined"),
         ({"cases": None, "all_cases": True}, "no `cases`"),
@@ -196,3 +196,23 @@ def test_the_front_is_that_of_the_designs_that_ran_in_every_case(
     for trial in optimizer.trials:
         imported.add(trial.point, trial.outputs)
     assert [it.outputs for it in imported.front()] == [it.outputs for it in optimizer.front()]
+
+
+def test_the_worst_of_noisy_cases_is_that_of_their_means_and_not_of_their_draws():
+    """Nine cases tie, so the worst draw is 1.5 deviations too high. One has the most stress."""
+    rng, cases = np.random.default_rng(0), {"corner": list(range(9))}
+    objectives = {"sag": "minimize", "stress": "minimize"}
+    optimizer = Optimizer({"h": (0, 1)}, objectives, cases=cases, noisy=True)
+    for h in np.linspace(0, 1, 12):
+        for corner in range(9):
+            true = {"sag": 2 * h, "stress": 3 - 2 * h + 0.6 * (corner == 4)}
+            optimizer.add(
+                {"h": h, "corner": corner}, {n: rng.normal(it, 0.1) for n, it in true.items()}
+            )
+    front = optimizer.front()
+    misses = np.array([
+        (it.outputs["sag"] - 2 * it.point["h"], it.outputs["stress"] - 3.6 + 2 * it.point["h"])
+        for it in front
+    ])  # fmt: skip
+    assert len(front) == 12 and np.abs(misses.mean(0)).max() < 0.07
+    assert all(it.governing["stress"] == "4" and 0 < it.uncertainty["sag"] < 0.1 for it in front)
