@@ -19,12 +19,12 @@ from suites import Published, published
 from ctd import Optimizer
 
 PROBLEMS = ("CRE22", "CRE23", "CEC2020_p17", "CEC2020_p29", "truss2d", "RCM14", "g7")
-SEED, EFFECT = 8001, 0.03
+SEEDS, EFFECT = (8002, 8003), 0.03
 CORNERS = np.array(list(itertools.product((0, -1, 1), repeat=3)), float)
 LEDGER = Ledger("corners")
 
 
-def run(name: str, corners: np.ndarray, budget: int, all_cases: bool, seed: int = SEED) -> Record:
+def run(name: str, corners: np.ndarray, budget: int, all_cases: bool, seed: int) -> Record:
     problem = published()[name].problem()
     effects = np.random.default_rng(seed).normal(0, EFFECT, (3, len(problem.variables)))
     cases = {f"c{at}": {"corner": at} for at in range(len(corners))}
@@ -56,22 +56,23 @@ def against_the_best(source: Published, fronts: list[list[list[float]]]) -> list
     return [scored.gap(front) for front in fronts]
 
 
-def compare(corners: np.ndarray, runs: dict[str, tuple[int, bool]], seed: int = SEED) -> None:
-    header("problem", *runs)
-    logs = []
-    for name in PROBLEMS:
+def compare(corners: np.ndarray, runs: dict[str, tuple[int, bool]]) -> None:
+    def gaps(name: str, seed: int) -> list[float]:
         measures = (partial(run, name, corners, *own, seed) for own in runs.values())
         keys = (f"{name} {len(corners)} {own} {seed}" for own in runs.values())
         fronts = [it["front"] for it in map(LEDGER.get, keys, measures)]
-        gaps = against_the_best(published()[name], fronts) if any(fronts) else [1.0] * len(runs)
-        logs.append(np.log(np.add(gaps, FLOOR)))
-        row(name, *gaps)
-    row("geometric mean of gap + 0.001", *np.exp(np.mean(logs, 0)).tolist())
+        return against_the_best(published()[name], fronts) if any(fronts) else [1.0] * len(runs)
+
+    logs = np.log(np.add([[gaps(name, seed) for name in PROBLEMS] for seed in SEEDS], FLOOR))
+    header("gap + 0.001", *runs)
+    for name, own in zip(PROBLEMS, np.exp(logs.mean(0)).tolist(), strict=True):
+        row(name, *own)
+    row("geometric mean", *np.exp(logs.mean((0, 1))).tolist())
 
 
-def many(seed: int = SEED) -> None:
-    every = {f"every corner, {budget}": (budget, True) for budget in (405, 810)}
-    compare(CORNERS, {"chosen, 405": (405, False)} | every, seed)
+def many() -> None:
+    every = {f"every corner, {budget}": (budget, True) for budget in (405, 810, 1620)}
+    compare(CORNERS, {"chosen, 405": (405, False)} | every)
 
 
 def three() -> None:
@@ -81,8 +82,8 @@ def three() -> None:
 def cost() -> None:
     """CPU seconds for each simulation that is chosen, with 5 cases and with 45."""
     corners = np.array(list(itertools.product((0, -1, 1), (0, -1, 1), (0, -1, -0.5, 0.5, 1))))
-    run("CRE22", corners[:2], 20, False)  # which pays for the imports
-    runs = [run("CRE22", own, 300, False) for own in (corners[::9], corners)]
+    run("CRE22", corners[:2], 20, False, 0)  # which pays for the imports
+    runs = [run("CRE22", own, 300, False, SEEDS[0]) for own in (corners[::9], corners)]
     header("cases", "s a simulation", "s a design")
     for count, record in zip((5, 45), runs, strict=True):
         row(count, record["seconds"] / 300, record["seconds"] / record["designs"])

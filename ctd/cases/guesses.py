@@ -19,7 +19,6 @@ from ctd.problem.penalties import tamed
 
 _NEAREST = 1e-3  # a distance in the unit cube, within which all designs are as near
 _UNKNOWN = 1e9  # the error of a difference between cases that no design has run both of
-_LIKE = 0.25  # of the spread over the cases
 _FAR_OFF = 0.5  # of a difference between cases: its error, taken from a design far away
 
 
@@ -77,15 +76,6 @@ class Guesses:
     def expected(self) -> dict[str, Array]:
         """The summaries by the estimates themselves."""
         return self.summaries()
-
-    def are_settled(self, key: str) -> Mask:
-        """At which designs (n,) a summary is close: its governing case has run, or one like it."""
-        summary = self._problem.summaries[key]
-        if summary.how in ("at", "mean") or _has_one_sign(self.known[key]):  # ratios hold well
-            return np.ones(len(self.x), bool)
-        feared = badness(summary, self.means[key])
-        worst = np.nanmax(badness(summary, self.known[key]), axis=1)
-        return np.asarray(feared.max(1) - worst <= _LIKE * np.ptp(feared, axis=1))
 
     def losses(self, summaries: dict[str, Array]) -> Array:
         """The objectives (n, m), minimised."""

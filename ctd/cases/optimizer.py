@@ -20,7 +20,7 @@ from ctd.cases.sources import design_estimates, earlier_designs
 from ctd.cases.statement import CaseProblem
 from ctd.data.earlier import parse_earlier
 from ctd.data.store import TrialStore
-from ctd.data.trial import Status, Trial
+from ctd.data.trial import Trial
 from ctd.errors import PredictionWarning, SpecError
 from ctd.optimizer import Optimizer
 from ctd.problem import checks
@@ -203,9 +203,8 @@ class CaseOptimizer(Optimizer):
         def as_told(design: Design) -> Trial:
             if design.id not in estimates or design.has_ended_early or design.is_complete:
                 return design.as_trial()
-            own = estimates[design.id]
-            status: Status = "ok" if len(own) == len(self.problem.summaries) else "partial"
-            return replace(design.as_trial(own), status=status)
+            values, errors = estimates[design.id]
+            return replace(design.as_trial(values), uncertainty=errors)
 
         asked = sum(design.first.stage != "imported" for design in self._designs)
         whole = (self.budget - self._spent) // len(self.cases)

@@ -20,6 +20,7 @@ from ctd.data.pareto import hypervolume, meets_thresholds, nondominated
 _LUCK = 3.0  # errors of the estimates that count in favour of a design that is being completed
 _CAUTION = 3.0  # and against any design, in judging whether a limit may bind
 _NEAR = 0.5  # of a quantity's spread over the cases: a design that misses by less is a near miss
+_FEW = 18  # cases: with fewer, to drop a design saves less, so a near miss is wider in proportion
 _CHEAP = 2  # missing cases, up to which a promising design is completed at once
 _FIRST_DESIGNS = 2  # more than there are variables, before one is completed
 _SCREENING = 3  # simulations that a new design usually takes
@@ -99,7 +100,8 @@ class Schedule:
                 return self._in_order(design)
         # A near miss is screened too: the search goes on beside it, and needs its true values.
         is_new = np.array([design.id > notes.before_edit for design in self.designs], bool)
-        near = self._hopeful(self.guesses.softened(_NEAR)) & (is_new | hopeful)
+        margin = _NEAR * max(_FEW / len(self._cases), 1)
+        near = self._hopeful(self.guesses.softened(margin)) & (is_new | hopeful)
         for design in reversed(self._among(near)):
             if design.with_status("pending"):
                 continue
@@ -107,8 +109,10 @@ class Schedule:
                 return self._in_order(design, cases)
         if design_due := self._due(notes):
             return self._begin(design_due, notes)
-        if 0 < self._left < len(self._cases) and unfinished:  # too little for another design
-            return self._in_order(self._best(unfinished))
+        running = [it for it in unfinished if it.with_status("pending")]
+        owed = sum(min(len(it.missing), _SCREENING) for it in running)
+        if 0 < self._left < len(self._cases) + owed and unfinished:  # too little for a new design
+            return self._in_order(self._best(running or unfinished))
         return None
 
     def first_case(self, point: Array) -> str:
@@ -151,14 +155,14 @@ class Schedule:
         front = min(_FINAL_SHARE, 1 - each / cases) * self._budget if several else cases
         return int(max(self._left - max(self.reserve, front), 0) * _SEARCH_SHARE / each)
 
-    def estimates(self) -> dict[int, dict[str, float]]:
-        """The designs' summaries by their ids, without those too rough to fit a model to."""
-        guesses = self.guesses
-        usable = {key: guesses.are_settled(key) | ~it for key, it in self._matters.items()}
+    def estimates(self) -> dict[int, tuple[dict[str, float], dict[str, float]]]:
+        """The designs' summaries, and the standard errors of those, by their ids."""
+        expected, worse = self.guesses.expected, self.guesses.summaries(1.0)
         return {
-            design.id: {
-                key: float(it[at]) for key, it in guesses.expected.items() if usable[key][at]
-            }
+            design.id: (
+                {key: float(it[at]) for key, it in expected.items()},
+                {key: abs(float(worse[key][at] - it[at])) for key, it in expected.items()},
+            )
             for at, design in enumerate(self.designs)
         }
 

@@ -146,7 +146,8 @@ class CaseProblem:
         tree = self._parsed(text, path := ("constraints", at), logical=True)
         parts = [part.tree for part in Condition(text, tree).parts()]
         if not self._has_summary(tree) and (self._outputs(tree) or not self._varies(tree)):
-            self._rules.append(text)
+            # There an output is an objective, which may not stand bare as a flag does.
+            self._rules.append(written(tree) if self._outputs(tree) else text)
         lowered = [self._worst(part, path) for part in parts]
         if [*map(written, lowered)] == [*map(written, parts)]:
             return text if "@" not in text else written(tree)

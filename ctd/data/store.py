@@ -27,7 +27,7 @@ class EncodedTrial:
     values: Array | None  # the objectives, then the constraints' excesses, then the columns
     allowed: bool
     feasible: bool
-    errors: Array | None = None  # of the columns, if the problem has standard errors
+    errors: Array | None = None  # of the columns, if they have standard errors or are estimates
     meets_limits: bool = False
     part: Part | None = None  # what a partial result knows, which has no `values`
     cells: tuple[Array, Array] | None = None  # its columns and their sides
@@ -47,7 +47,8 @@ class EncodedTrial:
         excesses = spec.excesses(trial.point, outputs)
         measured = spec.structure.measured(outputs | spec.space.canonical(trial.point))
         values = np.concatenate([spec.minimised(outputs), excesses, measured])
-        errors = spec.structure.errors(spec.standard_errors(outputs)) if spec.errors else None
+        stated = spec.standard_errors(outputs) if spec.errors else trial.uncertainty
+        errors = None if stated is None else spec.structure.errors(stated)
         meets_limits = spec.meets_limits(trial.point, outputs)
         return cls(trial, x, values, allowed, allowed and meets_limits, errors, meets_limits)
 

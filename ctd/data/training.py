@@ -174,7 +174,7 @@ def gather(
         excess=values[usable, m : m + c],
         structure=spec.structure,
         measured=columns[len(partial.x) :],
-        errors=np.array([e.errors for e in good]).reshape(-1, k) if spec.errors else None,
+        errors=_errors(good, spec, noisy=noisy),
         robustness=spec.robustness,
         allowed=np.array([entry.allowed for entry in good], bool),
         feasible=np.array([entry.feasible for entry in good], bool),
@@ -192,6 +192,16 @@ def gather(
         spare_cost=spare_cost,
         curves=column_curves(entries, spec),
     )
+
+
+def _errors(results: Sequence[EncodedTrial], spec: Spec, *, noisy: bool) -> Array | None:
+    """The columns' standard errors (n, k). Without noise, only an estimate has one."""
+    k = len(spec.structure.columns)
+    if spec.errors:
+        return np.array([it.errors for it in results]).reshape(-1, k)
+    if noisy or all(it.errors is None for it in results):
+        return None
+    return np.nan_to_num([np.zeros(k) if it.errors is None else it.errors for it in results])
 
 
 def _partial_rows(entries: Sequence[EncodedTrial], whole: Array, k: int) -> PartialRows:

@@ -216,3 +216,16 @@ def test_the_worst_of_noisy_cases_is_that_of_their_means_and_not_of_their_draws(
     ])  # fmt: skip
     assert len(front) == 12 and np.abs(misses.mean(0)).max() < 0.07
     assert all(it.governing["stress"] == "4" and 0 < it.uncertainty["sag"] < 0.1 for it in front)
+
+
+@pytest.mark.parametrize(("workers", "budget"), [(4, 36), (5, 24), (7, 42)])
+def test_the_budget_lasts_to_complete_the_designs_that_ran_side_by_side(workers, budget):
+    def loaded(h, load):
+        return {"mass": h, "sag": load / h**2}
+
+    keys = {"cases": {"load": [1, 3, 2]}, "budget": budget, "method": "sobol"}
+    optimizer = Optimizer({"h": (1, 4)}, {"mass": "minimize", "sag": "minimize"}, **keys)
+    for first in range(0, budget, workers):
+        for trial in [optimizer.ask() for _ in range(min(workers, budget - first))]:
+            optimizer.tell(trial, loaded(**trial.point))
+    assert optimizer.promising() == [] and len(optimizer.front()) == budget // 3

@@ -18,6 +18,7 @@ from random_studies import (
     TOLERANCE,
     UNCERTAINTY,
     mixes,
+    mixes_with_cases,
     over,
 )
 from searching import searched_model
@@ -47,7 +48,7 @@ def ids(trials):
 
 
 def check_front(mix, optimizer):
-    front, done = optimizer.front(), [it for it in optimizer.trials if it.status == "ok"]
+    front, done = optimizer.front(), [it for it in optimizer.designs if it.status == "ok"]
     good = {
         it.id: np.array(mix.losses(mix.truth(it.point)))
         for it in done
@@ -58,7 +59,8 @@ def check_front(mix, optimizer):
         assert trial.id in good or (mix.has("band") and mix.noisy), "an infeasible design"
         true = mix.truth(trial.point)
         assert abs(trial.outputs["f2"] - true["f2"]) <= slack, "a value that noise cannot explain"
-        assert 0.01 < trial.outputs["life"] / true["life"] < 100
+        if "life" in trial.outputs or not mix.has("cases"):  # a design has only what is asked about
+            assert 0.01 < trial.outputs["life"] / true["life"] < 100
         if not mix.robust and trial.id in good:
             assert not [it for it in good.values() if (it < good[trial.id] - slack).all()]
     if not front:
@@ -73,7 +75,7 @@ def check_front(mix, optimizer):
     return front, good
 
 
-@over(mixes(methods=METHODS), 14)
+@over(mixes_with_cases(methods=METHODS), 14)
 def test_a_search_spends_its_budget_on_valid_new_designs_and_reports_a_true_front(mix):
     optimizer = made(mix.searched)
     asked = [it for it in optimizer.trials if it.stage != "imported"]
@@ -83,7 +85,7 @@ def test_a_search_spends_its_budget_on_valid_new_designs_and_reports_a_true_fron
     check_front(mix, optimizer)
 
 
-@over(mixes(), 40)
+@over(mixes_with_cases(), 40)
 def test_the_front_of_given_results_is_true(mix):
     front, good = check_front(mix, made(mix.explored))
     assert front or len(good) < 8 or mix.has("band", *MANY_VARIABLES)

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from random_studies import mixes, over
+from random_studies import mixes_with_cases, over
 from scripted import CRASH, Script
 
 from ctd.data.partial import Part
@@ -16,7 +16,7 @@ from orchestrator.views.report.files import write_report
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.tables import write_tables
 
-MIXES = mixes(never=("chain", "distinct"), methods=["sobol", "sobol", "ctd-plus"])
+MIXES = mixes_with_cases(never=("chain", "distinct"), methods=["sobol", "sobol", "ctd-plus"])
 
 
 def run(mix, folder):
@@ -39,7 +39,7 @@ def run(mix, folder):
 def test_the_views_of_a_resumed_run_agree(mix):
     with tempfile.TemporaryDirectory() as temporary:
         board = run(mix, folder := Path(temporary))
-        assert board.history.state == "finished" and len(board.rows) == 16
+        assert board.history.state == "finished" and len(board.simulations) == 16
         own = {trial.id: trial.outputs["f2"] for trial in board.optimizer.front()}
         front, result = reported_front(board), Result(folder)
         write_tables(board, folder)
@@ -52,12 +52,12 @@ def test_the_views_of_a_resumed_run_agree(mix):
         assert "could not" not in write_report(board, folder, None).read_text().split("<script")[0]
 
 
-@over(mixes(never=("chain", "distinct"), methods=["sobol"]), 10)
+@over(mixes_with_cases(never=("chain", "distinct"), methods=["sobol"]), 10)
 def test_exporting_a_run_and_importing_it_changes_no_status_and_no_front(mix):
     def contents(board):
         spec = board.spec
         trials = [it for it in board.trials if it.stage == "imported"] or board.trials
-        parts = [it.outputs and Part.of(it, spec).cells(spec) for it in trials]
+        parts = [it.outputs is not None and Part.of(it, spec).cells(spec) for it in trials]
         taught = [np.nan_to_num(it, nan=-7).tolist() if it else None for it in parts]
         front = sorted(str(design.point) for design in reported_front(board))
         return [(it.point, it.status) for it in trials], taught, front

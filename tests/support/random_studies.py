@@ -32,7 +32,10 @@ UNCERTAINTY = ["noise", "errors", "tolerance", "three sigmas"]
 FIDELITY = ["fidelity", "fidelity rule", "coarse crashes"]
 GAPS = ["stopped", "stopped at limit", "gaps"]
 EVENTS = ["crashes", "penalties", "imported", "resume", "baseline", "edited limit", *GAPS]
-FEATURES = [*VARIABLES, *RULES, *FORMULAS, *LIMITS, *UNCERTAINTY, *FIDELITY, *EVENTS]
+SOURCES = ["earlier study", "misleading study", "estimates"]
+FEATURES = [*VARIABLES, *RULES, *FORMULAS, *LIMITS, *UNCERTAINTY, *FIDELITY, *EVENTS, *SOURCES]
+# With the feature "cases", each of the first two governs one side of the square.
+CASES = {"left": {"side": -1}, "right": {"side": 1}, "mild": {"side": 0}}
 QUICK_METHODS = ["ctd-plus", "ctd-plus", "ctd", "ctd-tch", "ehvi", "parego", "sobol", "ts-tch"]
 
 
@@ -126,7 +129,24 @@ class Mix:
             keys["fidelity"] = {"variable": "mesh", "target": 64, "costs": {16: 1, 64: 4}}
         if self.has("baseline"):
             keys["baseline"] = self.design(np.random.default_rng(self.seed + 1))
+        if self.has("cases"):
+            keys["cases"] = CASES
+        if self.has("estimates"):
+            keys["estimates"] = {"f2": "3 * (x - 0.9)^2 + 3 * y^2"}
         return keys
+
+    def earlier(self):
+        """The argument `learn_from`: studies with other units, or of the mirrored square."""
+        rng, found = np.random.default_rng(self.seed + 3), {}
+        points = [self.design(rng) for _ in range(12)]
+        for name, moved in (
+            ("earlier study", lambda x: 0.9 * x),
+            ("misleading study", lambda x: 1 - x),
+        ):
+            results = [(it, self.truth(it | {"x": moved(it["x"])})) for it in points]
+            rows = [{"point": it, "outputs": own | {"f1": 7 * own["f1"]}} for it, own in results]
+            found |= {name: rows} if self.has(name) else {}
+        return found
 
     @property
     def first(self):
@@ -203,6 +223,9 @@ class Mix:
         if self.has("coarse crashes") and point["mesh"] == 16 and point["x"] > 0.5:
             return None
         outputs = self.truth(point) | {"sem": NOISE}
+        if self.has("cases") and point["side"] != (1 if point["x"] > 0.5 else -1):
+            outputs["f1"] -= 0.2
+            outputs["f2"] -= 0 if self.has("target") else 0.2
         if self.has("blank"):
             outputs["extra"] = math.nan if point["x"] < 0.5 else 1.0
         for name in ("f1", "f2"):
@@ -235,13 +258,16 @@ class Mix:
         if self.has("crashes"):  # which show just where the crashes begin
             edge = [CRASHES_BEYOND - 0.001, CRASHES_BEYOND + 0.001]
             points += [{**it, "x": x, "y": it["y"] / 10} for it in points[:4] for x in edge]
+        if self.has("cases"):
+            points = [point | case for point in points for case in CASES.values()]
         for point in points:
             self.record(lambda *it, at=point, **how: optimizer.add(at, *it, **how), point, rng)
         return optimizer
 
     def searched(self, budget=14):
         """An optimiser that has spent its budget."""
-        keys, edited = self.arguments(edited=False) | {"budget": budget}, False
+        more = {"budget": budget, "learn_from": self.earlier()}
+        keys, edited = self.arguments(edited=False) | more, False
         optimizer = self.explored(6, **keys) if self.has("imported") else Optimizer(**keys)
         rng, running = np.random.default_rng(self.seed), deque()
 
@@ -253,7 +279,7 @@ class Mix:
             if self.has("resume") and number % 5 == 4:
                 optimizer = Optimizer.from_state(json.loads(json.dumps(optimizer.state())))
             if self.has("edited limit") and number == budget - 5:
-                before, optimizer = optimizer, Optimizer(**self.arguments(), budget=budget)
+                before, optimizer = optimizer, Optimizer(**self.arguments(), **more)
                 optimizer.restore(before.trials, before.memory())
                 edited = True
             running.append(optimizer.ask())
@@ -296,3 +322,9 @@ def mixes(*always, never=(), methods=QUICK_METHODS):
     return st.builds(
         Mix, features, st.sampled_from(methods), st.integers(0, 999), st.sampled_from([1, 1, 4])
     )
+
+
+def mixes_with_cases(never=(), **keys):
+    """As `mixes`, and every other mix has cases, in which a trial is no longer a design."""
+    refused = (*FIDELITY, "errors")
+    return mixes(never=never, **keys) | mixes("cases", never=(*never, *refused), **keys)

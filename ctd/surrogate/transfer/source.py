@@ -194,11 +194,11 @@ def _fitted(source: Source) -> SourceModel:
     results = Observations(source.x, y, noisy=source.noisy, log_ratios=log_ratios, names=names)
     fits = fit_outputs(THOROUGH, results, {}, np.random.default_rng(0))[1]
     fit, y = Fit.joined([fits[name] for name in names]), y.T
-    low, high = np.array(fit.extents).T[:, :, None]
+    extents = np.array(fit.extents)
+    low, high = extents[:, :1], extents[:, 1:]
     mirrored = np.isin(np.arange(len(y)), fit.mirrored)[:, None]
     length = np.where(mirrored, -1, 1) * (high - low) * np.exp(-np.array(fit.warps))[:, None]
-    origin: Array = np.where(mirrored, high, low)
-    scales = Scales(origin, length, np.zeros_like(low), np.ones_like(low))
+    scales = Scales(np.where(mirrored, high, low), length, np.zeros_like(low), np.ones_like(low))
     w = scales.latent(y)[0]
     centre, spread = np.nanmean(w, 1, keepdims=True), np.nanstd(w, 1, ddof=1, keepdims=True)
     kernel = FastKernel(np.array(fit.parameters), source.x, Axes(log_ratios, np.array(fit.powers)))

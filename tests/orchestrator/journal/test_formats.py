@@ -5,6 +5,7 @@
 `format-3/` had a baseline, and stopped, cancelled and accepted results.
 `format-4/` had curves, an imported row with a blank, and a stop that no limit explained.
 `format-4-rig/` began on a rig, and went on with a simulator, whose study was reloaded.
+`format-4-sources/` has an earlier study, and rows of `data` that were held back and accepted.
 """
 
 import json
@@ -55,6 +56,12 @@ def test_a_rig_and_a_reload_of_format_4_read_as_they_were_written():
     assert [it.status for it in history.trials] == ["ok", "partial", "ok", "ok", "ok"]
     assert (history.trials[0].point["x"], history.trials[0].as_run) == (0.125, True)
     assert (history.origins[3].repeats, history.record.budget) == (1, 5)
+
+
+def test_format_4_keeps_its_sources_and_the_rows_that_were_accepted():
+    history = read_history(HERE / "format-4-sources")
+    assert [len(rows) for rows in history.sources.values()] == [2, 3] and not history.held_back
+    assert [it.outputs for it in history.trials] == [None, {"f": 0.5}, {"f": 0.1}, {"f": 0.7}]
 
 
 def test_format_2_reads_as_it_was_written():
