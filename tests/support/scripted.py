@@ -34,11 +34,16 @@ class Script:
         self.points = []
         self.seeds = []
         self._answer = answer
+        self._failed_checks = []
 
     def evaluate(self, point, *, source, seed, cancel):
         self.points.append(dict(point))
         self.seeds.append(seed)
-        answer = self._answer(point, len(self.points)) or two_bowls(point)
+        try:
+            answer = self._answer(point, len(self.points)) or two_bowls(point)
+        except AssertionError as error:  # which the run would take for a simulator's, and retry
+            self._failed_checks.append(error)
+            raise
         return answer if isinstance(answer, Outcome) else Outcome(outputs=answer)
 
     def close(self):
@@ -53,13 +58,16 @@ class Script:
             return urgency if stop_after is not None and len(self.points) >= stop_after else Stop.NO
 
         with mock.patch.object(Study, "build_evaluator", lambda _: self):
-            return run_in_process(
+            history = run_in_process(
                 make_study(**keys),
                 folder,
                 duration=duration,
                 instant_decisions=True,
                 stop=requested,
             )
+        if self._failed_checks:
+            raise self._failed_checks[0]
+        return history
 
 
 def points(history):

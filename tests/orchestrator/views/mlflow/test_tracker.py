@@ -181,7 +181,8 @@ def test_files_are_uploaded_during_a_run_and_whole_at_its_end_though_their_write
 
     def answer(point, call):
         if call == 3:
-            wait_until(lambda: uploaded().keys() == ARTIFACTS, "the artifacts")
+            live = ARTIFACTS - {"front.json", "model"}  # those come at the end
+            wait_until(lambda: uploaded().keys() == live, "the artifacts")
             victims = sidecars(os.getpid(), "views.mlflow") + sidecars(os.getpid(), "views.report")
             assert len(victims) == 2
             for victim in victims:
@@ -191,6 +192,7 @@ def test_files_are_uploaded_during_a_run_and_whole_at_its_end_though_their_write
     with follow(folder, progress=False):
         assert run(folder, answer).history.state == "finished"
     assert (warnings(caplog), differences(folder)) == ([], [])
+    assert uploaded().keys() == ARTIFACTS
     assert 'class="badge finished"' in uploaded()["report.html"].read_text()
 
 
