@@ -21,9 +21,12 @@ class Capped(SmallImprovement):
         if reason := super().__call__(context, best, rng):
             return reason
         data = context.data
+        is_guided = context.models.leads is not None
+        if is_guided and len(context.spans) > 1 and "converge" in data.stages and not data.noisy:
+            return "a source has shown where the front lies"
         if data.noisy:
             share = self.noisy_share
-        elif data.stages.count("converge") < data.space.dimension and context.models.leads is None:
+        elif data.stages.count("converge") < data.space.dimension and not is_guided:
             share = self.longest_share
         else:
             share = self.share

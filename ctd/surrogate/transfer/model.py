@@ -22,7 +22,7 @@ from ctd.surrogate.gp.model import DefaultModel
 from ctd.surrogate.transfer.posterior import unlike_lengthscale
 from ctd.surrogate.transfer.source import ABSENT, KNEE, Link, SourceModel
 
-_STEPS = 20  # of one fit; the next goes on from there
+_STEPS = 50  # of one fit; the next goes on from there
 _MOVE = 0.1  # the prior deviation of a variable's factor
 # The priors of a column's five numbers: their centres, their widths, and how heavy their tails are.
 _CENTRES = np.array([0.0, 0.0, -2.5, -3.0, -12.0])
