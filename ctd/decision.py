@@ -44,7 +44,7 @@ class Decider:
             return False
         with isolated(self.seed, number), suppress(*_TROUBLES):
             if informed := self.method.modelling.informed(data, state):
-                return informed.knows_enough(len(data.structure.columns))
+                return informed.knows_enough(sum(bool(it.needs) for it in data.structure.columns))
         return False
 
     def initial(self, number: int, data: TrainingData, state: SearchState) -> Proposal:

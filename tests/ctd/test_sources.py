@@ -122,6 +122,13 @@ def test_estimates_that_are_wrong_by_a_factor_guide_the_search_and_are_reported_
     assert sag.correlation == pytest.approx(spearmanr(seen, said).statistic)
 
 
+def test_one_estimate_saves_the_initial_design_where_the_rest_is_computed():
+    keys = {"derived": {"area": "width * height"}, "constraints": LIMITS[:1], "budget": 20}
+    variables, objectives = BEAM | {"load": 1300}, {"area": "minimize"}
+    optimizer = drive(Optimizer(variables, objectives, estimates={"sag": SAG}, **keys), beam, 4)
+    assert [it.stage for it in optimizer.trials] == ["initial"] * 3 + ["converge"]
+
+
 def test_a_formula_is_followed_into_detail_that_no_sample_of_it_would_show():
     def rough(x, y):
         return {"f": 3 * (np.sin(70 * x) * np.cos(50 * y) + (x - 0.7) ** 2 + (y - 0.2) ** 2) + 9}

@@ -49,10 +49,8 @@ class Linked:
     def predicted(self) -> list[str]:
         """The columns that it misses by clearly less than they vary, with no discrepancy's help."""
         model, found = self.model, []
-        seen, said = (
-            model.linked(self.link).latent(self.y)[0],
-            model.mean(model.moved(self.link, self.x)[0]),
-        )
+        seen = model.linked(self.link).latent(self.y)[0]
+        said = model.mean(model.moved(self.link, self.x)[0])
         for name, own, misses in zip(model.names, seen, np.abs(seen - said), strict=True):
             if (rows := ~np.isnan(own)).any():
                 spread = max(own[rows].std(), _LEAST_DEVIATION)

@@ -171,12 +171,9 @@ def _starts(
     source: SourceModel, last: Link | None, x: Array, y: Array, *, noisy: bool
 ) -> list[Link]:
     """The last link; the source as it is; with a factor; with an offset too; distrusted."""
-    plain = Link(
-        last.moves if last else np.zeros(x.shape[1]), np.tile(_centres(noisy=noisy), (len(y), 1))
-    )
-    said = source.scales.restored(source.mean(source.moved(plain, x)[0]).T[:, :, None])[0][
-        :, :, 0
-    ].T
+    moves = last.moves if last else np.zeros(x.shape[1])
+    plain = Link(moves, np.tile(_centres(noisy=noisy), (len(y), 1)))
+    said = source.scales.restored(source.mean(source.moved(plain, x)[0]))[0]
     said, seen = np.where(np.isnan(y), np.nan, said) - source.zeros, y - source.zeros
     factor, both, wary = plain.own.copy(), plain.own.copy(), plain.own.copy()
     for j, rows in enumerate(~np.isnan(y)):
@@ -187,7 +184,7 @@ def _starts(
             both[j, 1] = np.median(new / np.exp(both[j, 0]) - old) / source.typical[j, 0]
     wary[:, 2:4] = 0.0
     others = (np.nan_to_num(it).clip(_LEAST, _MOST) for it in (factor, both, wary))
-    return [last or plain, plain, *(Link(plain.moves, own) for own in others)]
+    return [last or plain, plain, *(Link(moves, own) for own in others)]
 
 
 def _cholesky(covariance: Tensor) -> Tensor:
@@ -195,9 +192,8 @@ def _cholesky(covariance: Tensor) -> Tensor:
     diagonal = covariance.diagonal(dim1=-2, dim2=-1).detach()
     size = torch.where(diagonal < ABSENT / 2, diagonal, 0.0).amax(-1, keepdim=True) + 1
     for share in (0.0, 1e-10, 1e-8, 1e-6, 1e-4):
-        factor, failed = torch.linalg.cholesky_ex(
-            covariance + torch.diag_embed(share * size + 0 * diagonal)
-        )
+        jitter = torch.diag_embed(share * size.expand_as(diagonal))
+        factor, failed = torch.linalg.cholesky_ex(covariance + jitter)
         if not failed.any():
             return factor
     return torch.linalg.cholesky(covariance)
