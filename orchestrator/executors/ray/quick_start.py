@@ -17,8 +17,12 @@ _LISTEN_PORT = "dashboard_agent_listen_port"
 _AGENT_PORTS = ("metrics_agent_port", "metrics_export_port", "runtime_env_agent_port", _LISTEN_PORT)
 # By these, a site or an enclosing Ray job gives every Ray a runtime environment.
 _RUNTIME_ENV_SOURCES = {"RAY_RUNTIME_ENV_HOOK", "RAY_JOB_CONFIG_JSON_ENV_VAR"}
-# The raylet insists on starting each agent, and ends if one does.
-_IDLE_AGENT = "/bin/sh -c 'while kill -0 $PPID; do sleep 5; done' idle-agent"
+# The raylet insists on starting each agent, and ends if one does. A killed raylet may stay as a
+# zombie, or be gone before the agent notes its parent, so Linux is asked what that parent is.
+_IDLE_AGENT = (
+    "/bin/sh -c 'while kill -0 $PPID; do if read -r _ name state _ </proc/$PPID/stat; then "
+    "case $name$state in *raylet?[!Z]) ;; *) exit;; esac; fi; sleep 5; done' idle-agent"
+)
 
 
 def speed_up() -> None:

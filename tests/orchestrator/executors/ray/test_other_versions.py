@@ -1,5 +1,6 @@
 """A Ray that has renamed the private parts that an embedded run patches."""
 
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -11,6 +12,7 @@ from packaging.requirements import Requirement
 from ray._private.node import Node
 
 from orchestrator.errors import Refused
+from orchestrator.executors.ray.quick_start import _IDLE_AGENT
 from orchestrator.offline import ray_on_loopback
 
 WITHOUT_SPEED_UPS = """\
@@ -39,3 +41,8 @@ def test_no_later_minor_version_than_the_tested_one_is_admitted():
     major, minor = map(int, ray.__version__.split(".")[:2])
     assert ray.__version__ in admitted.specifier
     assert f"{major}.{minor + 1}" not in admitted.specifier
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_an_idle_agent_whose_parent_is_no_raylet_ends():
+    assert subprocess.run(shlex.split(_IDLE_AGENT), timeout=60).returncode == 0
