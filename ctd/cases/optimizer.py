@@ -243,7 +243,7 @@ class CaseOptimizer(Optimizer):
             return self._shown
         judged = copy.copy(self._search)
         judged.noisy = False
-        keys = {key: self._shared[key] for key in ("model", "seed") if key in self._shared}
+        keys: dict[str, Any] = {"model": self._shared.get("model"), "seed": self.seed}
         judged.restore(denoised(self.problem, self._designs, keys), self._memory)
         return judged
 
