@@ -254,6 +254,13 @@ class Findings:
             )
         return found
 
+    def _is_narrow(self) -> bool:
+        """Whether the sources have saved some of the initial design."""
+        data = self._training_data()
+        spread = sum(stage in ("initial", "imported") for stage in data.stages)
+        has_searched = not {"converge", "diversify", "search"}.isdisjoint(data.stages)
+        return bool(data.sources) and has_searched and spread < self._budget.wanted
+
     def _needs_model(self) -> bool:
         data = self._training_data()
         count = len(data.x) + len(data.partial.x)
@@ -274,8 +281,8 @@ class Findings:
     def _predicting(self) -> Iterator[Predictor]:
         with isolated(self.seed):
             if self._predictor is None:
-                data = self._training_data()
-                self._predictor = Predictor(self.spec, data, self._store.entries, self.model)
+                known = (self.spec, self._training_data(), self._store.entries, self.model)
+                self._predictor = Predictor(*known, is_narrow=self._is_narrow())
             yield self._predictor
 
     def _forget_conclusions(self) -> None:

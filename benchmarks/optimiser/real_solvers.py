@@ -1,6 +1,6 @@
 """What cases and an earlier study save on the examples' solvers. Name sections to run only those.
 
-Needs ngspice and CalculiX. Nothing was tuned on these.
+Needs ngspice and CalculiX. The defaults were tuned with other seeds.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from ctd import Optimizer
 from orchestrator import Study, load_study
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-SEEDS = range(8000, 8003)
+SEEDS = range(8010, 8013)
 LEDGER = Ledger("real-solvers")
 
 COLD_BUDGET, EARLIER_BUDGET = 18, 30

@@ -32,6 +32,9 @@ from ctd.surrogate.protocol import Observations, Posterior
 _EXPLAINED_BY_NOISE = 4.0  # standard deviations
 _TRUSTED = 0.5  # the least share of an output's variance that left-out predictions must explain
 _SLAB = 256
+_NEAR = 0.1  # of each variable's range
+_NARROW = "A source replaced the initial design, so today's results cover little of the space"
+_GUESS = "The model may miss by far more than its deviation."
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,10 @@ class Predictor:
         data: TrainingData,
         entries: Sequence[EncodedTrial],
         model: ModelChoice | None,
+        *,
+        is_narrow: bool = False,
     ) -> None:
+        self._is_narrow = is_narrow  # whether a source has replaced the initial design
         if (count := len(data.x) + len(data.partial.x)) < LEAST_RESULTS:
             raise ValueError(f"the model needs {LEAST_RESULTS} results, and has {count}")
         self._spec, self._data, self.noisy = spec, data, data.noisy
@@ -108,6 +114,12 @@ class Predictor:
             if rule := next((it.text for it in space.rules if not it.holds(design)), None):
                 yield f"The design breaks the rule `{rule}`, so none like it was simulated.", row
         yield from self._coverage.doubts(points)
+        if self._is_narrow:
+            gaps = np.abs(points[:, None] - self._observations.x).max(2).min(1)
+            yield from (
+                (f"{_NARROW}, and this design is far from them. {_GUESS}", row)
+                for row in np.flatnonzero(gaps > _NEAR).tolist()
+            )
         risks = self._crashes.mean(points)[:, 0] if self._crashes else np.zeros(len(points))
         for row, point in enumerate(points):
             if risks[row] > 0:
@@ -130,6 +142,8 @@ class Predictor:
     def general_doubts(self) -> list[str]:
         """The reasons not to trust the model that hold for every design."""
         found = self._coverage.general_doubts()
+        if self._is_narrow:
+            found.append(f"{_NARROW}. The model is good only near them.")
         if poor := ", ".join(self.poorly_predicted):
             found.append(f"The model explains under half of the variation of {poor}.")
         return found

@@ -252,6 +252,7 @@ class CaseOptimizer(Optimizer):
         """An optimiser of single simulations, whose model has the case's values as inputs."""
         keys = {key: self._shared[key] for key in ("model", "seed", "noisy") if key in self._shared}
         optimizer = Optimizer(**self.problem.simulation_arguments, **keys, method="ehvi")
+        optimizer._is_narrow = self._shown._is_narrow  # type: ignore[method-assign]
         optimizer.restore(filter(self.problem.counts, self._store.trials))
         return optimizer
 

@@ -47,7 +47,10 @@ def rows_of(results: Iterable[Any]) -> list[Row]:
     for result in results:
         given = vars(result) if isinstance(result, Trial) else result
         if not isinstance(given, Mapping) or not isinstance(given.get("point"), Mapping):
-            raise SpecError(("learn_from",), f"expected a trial, got {result!r:.80}")
+            raise SpecError(
+                ("learn_from",),
+                f"expected a trial, got {result!r:.80}; only a `Study` reads tables",
+            )
         outputs = {} if given.get("status") == "forgotten" else given.get("outputs") or {}
         final = (name for name in outputs if name not in (given.get("bounds") or ()))
         numbers = {str(name): it for name in final if (it := measured(outputs[name])) is not None}

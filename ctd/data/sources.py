@@ -22,6 +22,7 @@ from ctd.problem.structure import Structure
 
 FIRST_DESIGNS = 3
 _MOST_ROWS = 200  # of an earlier study, in its model
+_ALIKE = 0.01  # of each variable's range: designs that are nearer than this tell the same
 _MOST_LEADS = 40  # designs of its front
 _FORMULA_ROWS = 64  # at which formulas are asked, to fit their scales
 
@@ -69,11 +70,10 @@ class Source:
         noisy |= any(len({repr(point.get(key)) for point in points}) > 1 for key in others)
         found = _ordinary(np.reshape(y, (-1, len(structure.columns))))
         whole = cls(name, design, structure, np.reshape(x, (-1, space.width)), found)
-        kept = whole._most_useful(_MOST_ROWS)
-        x_kept, y_kept = whole.x[kept], whole.y[kept]
-        results = np.unique(np.c_[x_kept, np.nan_to_num(y_kept)], axis=0)
-        noisy |= len(np.unique(x_kept, axis=0)) < len(results)
-        return cls(name, design, structure, x_kept, y_kept, noisy, unvaried=unvaried)
+        results = np.unique(np.c_[whole.x, np.nan_to_num(found)], axis=0)
+        noisy |= len(np.unique(whole.x, axis=0)) < len(results)
+        kept = whole._most_useful(0.0 if noisy else _ALIKE)
+        return cls(name, design, structure, whole.x[kept], found[kept], noisy, unvaried=unvaried)
 
     @classmethod
     def of_formulas(
@@ -129,12 +129,19 @@ class Source:
             return points
         return np.where(self.unvaried, np.resize(self.design.points, points.shape), points)
 
-    def _most_useful(self, most: int) -> Index:
-        """The rows of its best designs, and an even share of the rest."""
+    def _most_useful(self, gap: float) -> Index:
+        """The rows of its best designs and an even share of the rest, at least `gap` apart.
+
+        A search ends in a crowd of like designs, which would make any output look long-tailed.
+        """
         best = _best(self.structure, self.design.space, self.x, self.y)
         rest = np.setdiff1d(np.arange(len(self.x)), best)
-        spread = np.linspace(0, len(rest) - 1, min(len(rest), most - len(best))).astype(np.intp)
-        return np.sort(np.r_[best, rest[spread]])
+        count = min(len(rest), _MOST_ROWS - len(best))
+        kept: list[int] = []
+        for row in np.r_[best, rest[np.linspace(0, len(rest) - 1, count).astype(np.intp)]].tolist():
+            if np.abs(self.x[kept] - self.x[row]).max(1).min(initial=gap) >= gap:
+                kept.append(row)
+        return np.sort(np.array(kept, np.intp))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class Trust:
         output: The output.
         results: How many of today's results it was compared with.
         correlation: The rank correlation of its predictions with those; None if either is constant.
-        ratio: The median of each result over its prediction; None unless all those are positive.
+        ratio: The median of each result over its prediction; None if a prediction is 0.
         verdict: `used` by the search; `not needed`, as another source or today's results predict
             better; or `dropped`, as no offset and scale make it fit.
     """

@@ -60,13 +60,20 @@ def cancel(ledger: Ledger, event: events.Cancel) -> None:
 
 
 def accept(ledger: Ledger, event: events.Accept) -> None:
+    accepted = list(event.ids)
     for trial in event.trials or ():
         row = Row(trial, event.time)
+        if trial.id in (event.repeats or ()):
+            ledger.rows.append(row.forgotten())
+            continue
         failed = replace(row, error="it failed in `data`", cause="imported")
         ledger.rows.append(failed if trial.status == "failed" else row)
+        accepted.append(trial.id)
     if event.trials is not None:
-        ledger.sources = replace(ledger.sources, trials=[], differs={})
-    ledger.answered[event.request] = (*event.ids, *(trial.id for trial in event.trials or ()))
+        sources = ledger.sources
+        rows = {name: it for name, it in sources.rows.items() if name not in sources.differs}
+        ledger.take_sources(events.Sources(rows=rows, trials=[], differs={}))
+    ledger.answered[event.request] = tuple(accepted)
     ledger.versions.accept(ledger.answered[event.request])
 
 

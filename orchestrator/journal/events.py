@@ -220,12 +220,14 @@ class Cancel(Amendment):
 class Accept(Amendment):
     """`ctd accept` let results of an older evaluator count as the present one's.
 
-    `trials` are the rows of `data` that were held back, and are now results.
+    `trials` are the rows of `data` that were held back, and are now results. The `repeats` among
+    them are forgotten at once.
     """
 
     ids: Sequence[int]
     request: str
     trials: Sequence[Trial] | None = None
+    repeats: Sequence[int] | None = None
 
 
 class Reload(Amendment):

@@ -150,9 +150,12 @@ class Ledger:
         self.study, self.source = study, source or {}
         vars(self).pop("record", None)
 
-    def _on_sources(self, event: events.Sources) -> None:
+    def take_sources(self, event: events.Sources) -> None:
+        """Put these earlier studies and held-back rows in place of the run's."""
         self.sources = event
         vars(self).pop("record", None)
+
+    _on_sources = take_sources
 
     def _on_driver(self, event: events.Driver) -> None:
         self.update_session(drivers=self.sessions[-1].drivers + 1)

@@ -90,9 +90,7 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
                 take_reload(recorder, request, name, live)
                 spec = optimizer_from_record(ledger.record).spec
             elif "accept" in request:
-                recorder.write(
-                    events.Accept(ids=request["accept"], request=name, trials=_let_in(recorder))
-                )
+                recorder.write(_acceptance(recorder, request, name))
             else:
                 trials = _queued(recorder, spec, request["add"])
                 recorder.write(events.Add(trials=trials, request=name))
@@ -102,24 +100,21 @@ def take_requests(recorder: Recorder, spec: Spec, *, live: bool = True) -> bool:
     return taken
 
 
-def _let_in(recorder: Recorder) -> list[Trial] | None:
-    """The rows of `data` that were held back, as results of the run."""
+def _acceptance(recorder: Recorder, request: Mapping[str, Any], name: str) -> events.Accept:
+    """A held-back row of a design that the run has simulated itself comes in as forgotten."""
     history = recorder.ledger.history(held=True)
-    if not history.held_back:
-        return None
-    optimizer = optimizer_from_record(history.record)
+    if not (request.get("data") and history.held_back):
+        return events.Accept(ids=request["accept"], request=name)
+    optimizer, trials, repeats = optimizer_from_record(history.record), [], []
     optimizer.restore(history.trials)
-    return [
-        ImportedRow(
-            it.point,
-            it.outputs and with_curves(optimizer.spec, it),
-            None,
-            "`data`",
-            it.status,
-            it.bounds,
-        ).added_to(optimizer)
-        for it in history.held_back
-    ]
+    own = [it.point for it in history.trials if it.status in ("ok", "pending")]
+    for held in history.held_back:
+        outputs = held.outputs and with_curves(optimizer.spec, held)
+        row = ImportedRow(held.point, outputs, None, "`data`", held.status, held.bounds)
+        trials.append(row.added_to(optimizer))
+        if held.point in own:
+            repeats.append(optimizer.forget(trials[-1]).id)
+    return events.Accept(ids=request["accept"], request=name, trials=trials, repeats=repeats)
 
 
 def _forgetting(

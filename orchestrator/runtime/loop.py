@@ -83,7 +83,7 @@ class Loop:
             self._collect(0 if decided else self._patience(ending))
 
     def _take_study(self, optimizer: Optimizer, config: LoopConfig) -> None:
-        self._optimizer, self._config, self._study = optimizer, config, self._ledger.study
+        self._optimizer, self._config, self._record = optimizer, config, self._ledger.record
         self._results = Results(self._recorder, optimizer.spec)
         self._outside = set(ruled_out(self._ledger.unfinished.values(), optimizer))
         self._most_workers = sys.maxsize if config.workers == "auto" else config.workers
@@ -100,7 +100,7 @@ class Loop:
 
     def _take_requests(self) -> None:
         if amend.take_requests(self._recorder, self._optimizer.spec):
-            if self._ledger.study != self._study:
+            if self._ledger.record is not self._record:
                 self._take_study(
                     self._renew(self._ledger.record), LoopConfig.of(self._ledger.record)
                 )

@@ -246,7 +246,8 @@ def match_imports(
             status: Status = "partial" if spec.missing(held | gained) else "ok"
             imports.completed[trial.id] = replace(trial, status=status, outputs=held | gained)
     left = (row.trial for others in known.values() for row in others) if data else ()
-    imports.gone = sorted(it.id for it in left if it.stage == "imported" and it.outputs)
+    counting = (it for it in left if spec.space.encode({**previous, **it.point}) is not None)
+    imports.gone = sorted(it.id for it in counting if it.stage == "imported" and it.outputs)
     return imports
 
 

@@ -253,6 +253,9 @@ def _need(board: Scoreboard) -> str:
     if history.state == "running" or not budget:
         return ""
     needed = len(board.problem.cases) if board.problem else 1
+    for design in board.designs.values() if board.problem else ():
+        if design.point == board.baseline_design and not design.has_ended_early:
+            needed = min(needed, len(design.missing) + len(design.with_status("pending")))
     if history.spent + needed <= budget:
         return " The next `ctd run` simulates it."
     more = "one more evaluation" if needed == 1 else f"{needed} more evaluations"

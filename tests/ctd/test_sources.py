@@ -1,6 +1,7 @@
 """Earlier studies and estimates guide the search, and are never shown as results."""
 
 import json
+import warnings
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from scipy.stats import spearmanr
 from searching import drive
 
-from ctd import Optimizer, SpecError
+from ctd import Optimizer, PredictionWarning, SpecError
 
 BEAM = {"width": (10, 60), "height": (20, 120)}
 MASS = {"mass": "minimize"}
@@ -68,12 +69,21 @@ def test_a_study_under_another_load_saves_the_initial_design_and_is_no_result():
 
 
 def test_predictions_come_from_todays_results_alone():
-    guided = today(learn_from=[earlier()], budget=5)
+    guided = today(learn_from=[earlier()], budget=4)
     alone = Optimizer(BEAM | {"load": 1300}, MASS, constraints=LIMITS)
     alone.restore(guided.trials)
-    design = [guided.trials[0].point | {"width": 30}]
-    with pytest.warns() if guided.doubts(design[0]) else np.errstate():
-        assert guided.predict(design)["sag"].mean == alone.predict(design)["sag"].mean
+    far, near = [{"width": 55, "height": 110}], [guided.trials[-1].point]
+    with pytest.warns(PredictionWarning, match="cover little of the space"):
+        assert guided.predict(far)["sag"].mean == alone.predict(far)["sag"].mean
+    with warnings.catch_warnings(action="error"):
+        guided.predict(near)
+
+
+def test_a_crowd_of_like_designs_at_the_end_of_a_source_does_not_spoil_its_model():
+    crowd = [{"width": 10 + 1e-4 * at, "height": 21 + 1e-4 * at**2} for at in range(30)]
+    rows = [*earlier()[:8], *({"point": it, "outputs": beam(**it)} for it in crowd)]
+    (source,) = today(learn_from=[rows], budget=1)._guidance.sources
+    assert len(source.x) == 9
 
 
 def test_a_source_may_be_in_other_units_and_have_an_offset():

@@ -68,8 +68,12 @@ def test_rows_of_another_deck_or_constant_are_no_results_until_accepted(
     assert named in " ".join(load_study(home / "study.yaml", verify=False).warnings)
     assert stages(run(home, "new", **keys)) == ["baseline", "initial"]
 
-    assert "12 designs" in ctd("accept", home / "new").output
-    assert stages(read_history(home / "new")).count("imported") == 12
+    said, trials = ctd("accept", home / "new").output, read_history(home / "new").trials
+    assert "10 designs" in said and f"the id 1 has sag = {trials[0].outputs['sag']:.6g}" in said
+    repeats = [it.point for it in trials if it.status == "forgotten"]
+    assert len(trials) == 14 and sorted(map(str, repeats)) == sorted(
+        str(it.point) for it in trials[:2]
+    )
     caplog.clear()
     history = run(home, "new", **keys | {"budget": 3})
     assert len(history.trials) == 15 and not history.sources and "differ" not in caplog.text
@@ -80,6 +84,31 @@ def test_rows_of_the_same_evaluator_are_results_and_age_with_it(home, caplog):
     assert "differ" not in caplog.text
     run(home, "new", 2, data="old", budget=1)
     assert "13 results come from an older version" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("inputs", "named"),
+    [({"load": 10, "safety": 2}, "safety (which that run lacks)"), ({}, "load (which this study")],
+)
+@pytest.mark.parametrize("data", ["old", "old/evaluations.csv"])
+def test_a_constant_that_was_added_or_removed_holds_the_rows_back(home, inputs, named, data):
+    variables = {"w": [1, 4], "h": [1, 4], **inputs}
+    study = load_study(written(home, data=data, variables=variables), verify=False)
+    assert not study.imported_rows() and named in " ".join(study.warnings)
+
+
+def test_a_new_constant_that_says_what_it_was_holds_nothing_back(home):
+    variables = STUDY["variables"] | {"safety": {"value": 2, "previous": 2}}
+    study = load_study(written(home, data="old", variables=variables), verify=False)
+    assert len(study.imported_rows()) == 12
+
+
+def test_accepting_the_runs_own_results_lets_no_rows_in(home):
+    run(home, "new", data="old", budget=1, **HEAVIER)
+    run(home, "new", 1.0, data="old", budget=1, **HEAVIER)
+    assert "--results, --data or both" in " ".join(ctd("accept", home / "new").output.split())
+    assert "design 1 count" in ctd("accept", home / "new", "--results").output
+    assert len(read_history(home / "new").held_back) == 12
 
 
 def test_only_the_rows_that_an_older_deck_made_are_held_back(home):
@@ -124,8 +153,8 @@ def test_a_table_may_lack_variables_and_outputs_and_have_others(home):
     (home / "rig.csv").write_text(text)
     (rows,) = load_study(written(home, learn_from="rig.csv"), verify=False).sources().values()
     assert rows == [
-        {"point": {"h": 1.5}, "outputs": {"sag": 3.0}},
-        {"point": {"h": 9.0}, "outputs": {"sag": 0.01}},
+        {"point": {"h": 1.5, "load": 7}, "outputs": {"sag": 3.0}},
+        {"point": {"h": 9.0, "load": 7}, "outputs": {"sag": 0.01}},
     ]
 
 

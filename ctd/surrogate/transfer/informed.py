@@ -89,7 +89,7 @@ class Linked:
             own = Trust(
                 self.name, str(column.output), int(rows.sum()),
                 float(spearmanr(old, new).statistic) if varies else None,
-                float(np.median(new / old)) if rows.any() and (new * old > 0).all() else None,
+                float(np.median(new / old)) if rows.any() and old.all() else None,
                 "used" if used.get(name) == self.name else verdict,
             )  # fmt: skip
             if rows.any() and (own.output not in found or own.verdict == "used"):

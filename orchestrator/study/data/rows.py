@@ -66,7 +66,7 @@ class Reading:
         optional = dict.fromkeys((*spec.optional_outputs, *watched))
         self.optional = tuple(it for it in optional if not any_number and it not in self.outputs)
         self.conditional = {each.name for each in spec.space.conditionals}
-        self._defaults = dict(defaults or {})
+        self.defaults = dict(defaults or {})
         self.any_number = any_number
         self.cases: Mapping[str, Mapping[str, Value]] = {}  # each one's values, by its name
         self.variables: dict[str, Any] = {v.name: v for v in spec.space.variables}
@@ -86,7 +86,7 @@ class Reading:
     def constants(self) -> dict[str, Value]:
         listed = {name: self.levels(name) or () for name in self.variables}
         fixed = {name: levels[0] for name, levels in listed.items() if len(levels) == 1}
-        return fixed | self._defaults
+        return fixed | self.defaults
 
     def case_inputs(self) -> list[str]:
         """The names that the cases give values for."""

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ctd.cases.statement import CASE
 from ctd.data.store import with_curves
 from evaluators.readers.tables.grid import TableError
 from orchestrator.errors import JournalError
@@ -31,7 +32,7 @@ def read_run(history: History, name: str, reading: Reading, today: Recorded | No
     spec, constants, comparison = reading.spec, reading.constants(), _Comparison(history, today)
     # An output that no design has is no gap: the run is of another problem, or a name is misspelt.
     known = {name for row in history.rows for name in spec.with_misfits(row.trial.outputs or {})}
-    lacking_inputs = _lacking_inputs(history, reading) if today else []
+    unshared = _unshared_inputs(history, reading) if today else []
     for row in history.rows:
         trial = row.trial
         given = constants | dict(trial.point)
@@ -45,7 +46,7 @@ def read_run(history: History, name: str, reading: Reading, today: Recorded | No
             reading.note(trial.id, f"left out, as {error}".rstrip("?"))
             continue
         parts, remeasured = comparison.of(trial.id)
-        reading.differs = [*parts, *lacking_inputs]
+        reading.differs = [*parts, *unshared]
         if trial.outputs is None:
             # A lost node says nothing about its design.
             if trial.blamed:
@@ -84,7 +85,7 @@ def compare_table(path: Path, reading: Reading, today: Recorded) -> None:
         for name, value in _inputs(history).items():
             if name in constants and len(value) == 1 and constants[name] not in value:
                 parts.append(changed_value(name, value.pop(), constants[name]))
-        reading.differs = [*dict.fromkeys(parts), *_lacking_inputs(history, reading)]
+        reading.differs = [*dict.fromkeys(parts), *_unshared_inputs(history, reading)]
         reading.is_of_run = True
 
 
@@ -138,7 +139,11 @@ def _inputs(history: History) -> dict[str, set[Any]]:
     return found
 
 
-def _lacking_inputs(history: History, reading: Reading) -> list[str]:
-    """The inputs that varied in the run, and that the study has no word of."""
-    varied = (name for name, values in _inputs(history).items() if len(values) > 1)
-    return [f"{name} (which this study lacks)" for name in varied if name not in reading.variables]
+def _unshared_inputs(history: History, reading: Reading) -> list[str]:
+    """The inputs that only one of the run and the study has, unless `previous` explains them."""
+    theirs, ours = _inputs(history).keys() - {CASE}, reading.variables.keys() - {CASE}
+    added = ours - theirs - reading.defaults.keys()
+    return [
+        *(f"{name} (which this study lacks)" for name in sorted(theirs - ours)),
+        *(f"{name} (which that run lacks)" for name in sorted(added)),
+    ]

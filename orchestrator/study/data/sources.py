@@ -21,7 +21,6 @@ class _SourceReading(Reading):
 
     def __init__(self, spec: "Spec") -> None:
         super().__init__(spec, any_number=True)
-        self.variables = {name: it for name, it in self.variables.items() if it.width}
         self.outputs = spec.scope.outputs_behind(spec.searched)
         self.has_cases = True
         self.found: list[dict[str, Any]] = []
@@ -36,6 +35,10 @@ class _SourceReading(Reading):
         case: str | None = None,
     ) -> None:
         self.found.append({"point": point, "outputs": outputs, "bounds": bounds, "case": case})
+
+    def constants(self) -> dict[str, Value]:
+        """None are filled in, since they may have been others."""
+        return {}
 
     def finish(self) -> None:
         """The optimiser says what a source lacks."""
@@ -52,7 +55,8 @@ def read_source_table(
     kept = {name for name in (*reading.variables, *reading.outputs) if name in titled}
     kept |= {*block.columns, *(it for it, name in spec.misfits.items() if name in block.columns)}
     # With none of a kind, all stay wanted, and the table's reader names what is missing.
-    if not kept.isdisjoint(reading.variables) and not kept.isdisjoint(reading.outputs):
+    chosen = (name for name, it in reading.variables.items() if it.width)
+    if not kept.isdisjoint(chosen) and not kept.isdisjoint(reading.outputs):
         reading.variables = {name: it for name, it in reading.variables.items() if name in kept}
         reading.outputs = tuple(name for name in reading.outputs if name in kept)
     read_table(grids, block, reading)

@@ -60,7 +60,7 @@ def test_a_rig_and_a_reload_of_format_4_read_as_they_were_written():
 
 def test_format_4_keeps_its_sources_and_the_rows_that_were_accepted():
     history = read_history(HERE / "format-4-sources")
-    assert [len(rows) for rows in history.sources.values()] == [2, 3] and not history.held_back
+    assert [len(rows) for rows in history.sources.values()] == [2] and not history.held_back
     assert [it.outputs for it in history.trials] == [None, {"f": 0.5}, {"f": 0.1}, {"f": 0.7}]
 
 
