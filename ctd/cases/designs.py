@@ -1,5 +1,6 @@
 """Simulations gathered into designs, and what is known for certain of each."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from statistics import fmean
@@ -134,9 +135,27 @@ def gathered(problem: CaseProblem, simulations: Iterable[Trial]) -> dict[int, De
     A simulation whose case has been removed or has other values now is left out.
     """
     designs: dict[int, Design] = {}
+    simulations = list(simulations)
+    means = means_of_repeats(problem, simulations)
     for trial in simulations:
-        include(problem, designs, trial)
+        include(problem, designs, means.get(trial.id, trial))
     return designs
+
+
+def means_of_repeats(problem: CaseProblem, simulations: Iterable[Trial]) -> dict[int, Trial]:
+    """By its id, each result of a case that its design has run more than once, with their means."""
+    groups = defaultdict(list)
+    for trial in (it for it in simulations if it.status == "ok"):
+        groups[trial.design or trial.id, trial.case].append(trial)
+    found = {}
+    for group in (list(filter(problem.counts, it)) for it in groups.values() if it[1:]):
+        means = {}
+        for name in {summary.quantity for summary in problem.summaries.values()}:
+            values = [measured((it.outputs or {}).get(name)) for it in group]
+            if None not in values and len(set(values)) > 1:
+                means[name] = fmean(it for it in values if it is not None)
+        found |= {it.id: replace(it, outputs=(it.outputs or {}) | means) for it in group if means}
+    return found
 
 
 def include(problem: CaseProblem, designs: dict[int, Design], trial: Trial) -> Design | None:
@@ -148,7 +167,7 @@ def include(problem: CaseProblem, designs: dict[int, Design], trial: Trial) -> D
     design.is_asked_for |= trial.stage in ("baseline", "manual")
     if (case := trial.case) is None or not problem.counts(trial):
         return None
-    # Of a repeat, the first result stands.
+    # The first result stands for its repeats too, given `means_of_repeats`.
     if case in design.simulations and design.simulations[case].status == "ok":
         return None
     design.simulations[case] = trial

@@ -186,7 +186,8 @@ class CaseOptimizer(Optimizer):
         for first, *others in alike.values():
             if odd := next((it for it in others if it.outputs != first.outputs), None):
                 found.append(
-                    f"Simulations {first.id} and {odd.id} have the same inputs, and other outputs."
+                    f"Simulations {first.id} and {odd.id} have the same inputs, and other outputs. "
+                    "Repeats within a design count with their mean."
                 )
                 break
         return found
@@ -283,7 +284,8 @@ class CaseOptimizer(Optimizer):
         if (case := self.problem.case_of(trial.point)) is None:
             raise ValueError(f"no case has the values of {trial.point!r}")
         point = self.problem.design_of(trial.point)
-        alike = (it for it in self._designs if it.point == point and case not in it.simulations)
+        alike = [it for it in self._designs if it.point == point]
+        alike.sort(key=lambda it: case in it.simulations)  # else it is a repeat
         return replace(trial, case=case, design=next((it.id for it in alike), trial.id))
 
     def _moved(self, trial: Trial) -> Trial:

@@ -17,7 +17,7 @@ from orchestrator.rig.matching import Telling, asked_points
 from orchestrator.rig.sheet import SUFFIXES, Sheet
 from orchestrator.runtime import deciding, stopping
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.runtime.resume import check_edits
+from orchestrator.runtime.resume import check_edits, describe_changes
 from orchestrator.runtime.session import begin_session
 from orchestrator.runtime.stopping import LoopConfig
 from orchestrator.study import Study, optimizer_from_record
@@ -73,7 +73,8 @@ def tell(study: Study, folder: Path, sheet: Sheet) -> list[str]:
         except Refused as error:
             raise Refused(f"{error}\nNothing was recorded.") from None
         # A session with no end was killed, perhaps before it had drawn its conclusions.
-        if telling.trials or history.session.ended is None:
+        is_edited = describe_changes(history, study.as_recorded())
+        if telling.trials or is_edited or history.session.ended is None:
             with _session(study, folder) as (recorder, optimizer):
                 # The session's start may have imported rows, or withdrawn designs.
                 telling = Telling(study, recorder.ledger.history(held=True), rows, sheet.path)

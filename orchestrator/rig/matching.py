@@ -65,6 +65,11 @@ class Telling:
                 self._take(row, pairs.get(at))
             except ValueError as error:
                 raise Refused(f"{row.place}: {error}.") from None
+        paired = {trial.id for trial in pairs.values()} | self._forgotten.keys()
+        if any(first is None for _, first in self._added):
+            for trial in self._known.values():
+                if trial.id not in paired and self._is_own_of_this_sheet(trial):
+                    self._say(trial, "has left the sheet, and counts until `ctd forget`")
         self.results = [number for number, it in self.trials.items() if it.status != "pending"]
         if self._problem:
             moved = [it for it in self.trials.values() if self._has_moved(it)]
@@ -122,8 +127,10 @@ class Telling:
         corrections = [it for it in changes if it[1] is not None]
         if trial.id in self._forgotten or trial.stage == "imported":
             may_be = not (moves or changes)
-        elif row.id or not (moves or changes) or (not moves and _is_open(trial)):
+        elif row.id or (not moves and _is_open(trial)):
             may_be = True
+        elif not (moves or changes):
+            may_be = not self._is_own_of_another_sheet(trial)  # there, equal readings are new ones
         else:  # on another sheet, the same design of the user's own is a repeat
             has_its_result = bool(row.outputs) and not changes
             may_be = self._is_own_of_this_sheet(trial) and (not moves or has_its_result)
@@ -142,6 +149,11 @@ class Telling:
         if (origin := self._history.origins.get(trial.id)) is None or origin.repeats:
             return False
         return {*origin.ids} <= {*self._ids} if origin.ids else origin.sheet == self._name
+
+    def _is_own_of_another_sheet(self, trial: Trial) -> bool:
+        """Whether it had no id on a sheet that shares none of its ids with this one."""
+        origin = self._history.origins.get(trial.id)
+        return bool(origin and origin.ids and self._ids and {*origin.ids}.isdisjoint(self._ids))
 
     def _has_moved(self, trial: Trial) -> bool:
         return trial.id not in self._known or trial.point != self._known[trial.id].point
@@ -172,7 +184,7 @@ class Telling:
         if not first:
             design = number if self._problem else None
             return Trial(number, row.inputs, "manual", design=design, as_run=True)
-        it = self._known[row.id or first]
+        it = (self._known | self.trials)[row.id or first]
         return Trial(number, it.point, it.stage, design=it.design, case=it.case, as_run=it.as_run)
 
     def _with_result(self, trial: Trial, row: SheetRow) -> Trial:

@@ -223,7 +223,8 @@ def baseline_words(board: Scoreboard, front: Sequence[ReportedDesign]) -> list[s
     name, status = f"The baseline (design {baseline.id})", baseline.row.trial.status
     if status != "ok":
         what = "gave a penalty value" if baseline.id in board.penalised else _ENDS[status]
-        again = f"After `ctd forget DIR --id {baseline.id}`, a resume simulates it again."
+        command = board.record.command
+        again = f"After `ctd forget DIR --id {baseline.id}`, the next {command} tries it again."
         return [f"{name} {what}, so there are no gains to show.", again]
     values = ", ".join(_stated(baseline, objective) for objective in board.spec.objectives)
     words = [f"{name} has {values}."]
@@ -257,7 +258,7 @@ def _need(board: Scoreboard) -> str:
         if design.point == board.baseline_design and not design.has_ended_early:
             needed = min(needed, len(design.missing) + len(design.with_status("pending")))
     if history.spent + needed <= budget:
-        return " The next `ctd run` simulates it."
+        return f" The next {board.record.command} simulates it."
     more = "one more evaluation" if needed == 1 else f"{needed} more evaluations"
     return f" It needs {more}: resume with `--budget {history.spent + needed}`."
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ctd import Spec
 from ctd.analysis.progress import Progress
-from ctd.cases.designs import Design, include
+from ctd.cases.designs import Design, include, means_of_repeats
 from orchestrator.journal import History, Row
 
 if TYPE_CHECKING:
@@ -67,6 +67,10 @@ class Scoreboard:
         known = previous.simulations if previous else ()
         new = tuple(self._derived(row, self.simulation_spec) for row in history.rows[len(known) :])
         self.simulations: tuple[Row, ...] = (*known, *new)
+        trials = (row.trial for row in self.simulations)
+        self._means = means_of_repeats(self.problem, trials) if self.problem else {}
+        if previous and previous._means != self._means:  # earlier rows have other values now
+            previous, new = None, self.simulations
         earlier = previous.designs if previous else {}
         self.designs: dict[int, Design] = {
             number: replace(it, simulations=dict(it.simulations)) for number, it in earlier.items()
@@ -85,7 +89,7 @@ class Scoreboard:
     def _of_its_design(self, row: Row) -> Row:
         """A simulation's row with its design's trial, once it is among that design's."""
         assert self.problem
-        own = row.trial
+        own = self._means.get(row.trial.id, row.trial)
         if (design := include(self.problem, self.designs, own)) is None:
             status = own.status if own.outputs is None else "partial"
             trial = replace(own, status=status, outputs=own.outputs and {})

@@ -127,7 +127,7 @@ def _limits(front: Sequence[ReportedDesign], limits: Sequence[Limit]) -> Iterato
     for limit in (it for it in limits if it.binding):
         yield f"`{plain(limit.text)}` binds {_share(len(limit.binding), front)}."
     if slack := [it for it in limits if front and it.least is not None and not it.binding]:
-        rooms = [f"`{plain(it.text)}` (by at least {show(it.least, 3)})" for it in slack]
+        rooms = [f"`{plain(it.text)}` (the least margin is {show(it.least, 3)})" for it in slack]
         yield f"There is room to spare in {listed(rooms)}."
     for limit in (it for it in limits if it.broken and (it.least is None or not front)):
         yield f"`{plain(limit.text)}` ruled out {count(limit.broken, 'design')}."

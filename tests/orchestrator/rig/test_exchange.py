@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 from rig import Rig, measured
-from scripted import Script, points
+from scripted import Script, make_study, points
 
 from orchestrator.errors import Refused
 from orchestrator.views.scoreboard import Scoreboard
@@ -209,3 +209,42 @@ def test_a_command_that_is_killed_at_any_write_loses_and_doubles_nothing(tmp_pat
         step(rig)
         ends.append((was_killed, rig.trials, rig.path.read_text(), rig.history.state))
     assert len(ends) > 6 and all(end[1:] == ends[-1][1:] for end in ends)
+
+
+def test_equal_readings_of_ones_own_design_on_each_days_sheet_are_all_kept(tmp_path):
+    rig, reference = Rig(tmp_path), measured([{"id": "", "x": 0.5, "y": 0.5}])
+    for _ in range(3):
+        rig.tell_twice([*measured(rig.ask(1)), *reference])
+    assert [it.stage for it in rig.trials.values()].count("manual") == 3
+
+
+def test_a_row_of_ones_own_that_has_left_its_sheet_is_named(tmp_path):
+    rig = Rig(tmp_path)
+    rows = measured(rig.ask(1))
+    rig.tell([*rows, *measured([{"id": "", "x": 0.5, "y": 0.5}])])
+    said = rig.tell([*rows, *measured([{"id": "", "x": 0.6, "y": 0.5}])])
+    assert "Design 2 has left the sheet" in said and "Design 3 is your own" in said
+
+
+def test_a_sheet_with_no_news_still_applies_an_edit(tmp_path):
+    rig = Rig(tmp_path)
+    rig.tell(measured(rig.ask(3)))
+    rig.edit(constraints=["f1 <= -1"])
+    assert rig.front and "no result that is new" in rig.tell() and not rig.front
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_the_repeats_of_a_case_count_with_their_mean(tmp_path, noisy):
+    keys = {"cases": {"load": [1, 2]}, "all_cases": True, "constraints": ["f2 <= 5"]}
+    rig = Rig(tmp_path, noisy=noisy, **keys)
+    rows = [row | {"f1": 1 + at // 2, "f2": 3 - at // 2} for at, row in enumerate(rig.ask(6))]
+    rig.tell(rows)
+    before = Scoreboard(rig.history)
+    assert rig.front == [1, 3, 5]
+    rig.tell([*rows, rows[1] | {"f2": 90}, rows[3] | {"f2": 2.4}])
+    board = Scoreboard(rig.history, before)
+    front = {board.rows[at].trial.id: board.rows[at].trial.outputs for at in board.observed_front}
+    assert front.keys() == {3, 5} and front[3]["f2"] == pytest.approx(2.2)
+    assert 1 not in [it.id for it in board.optimizer.front()]
+    again = make_study(evaluator="manual", data=str(rig.folder), noisy=noisy, **keys).optimizer()
+    assert [it.outputs for it in again.designs] == [it.outputs for it in board.optimizer.designs]
