@@ -147,7 +147,7 @@ def means_of_repeats(problem: CaseProblem, simulations: Iterable[Trial]) -> dict
     groups = defaultdict(list)
     for trial in (it for it in simulations if it.status == "ok"):
         groups[trial.design or trial.id, trial.case].append(trial)
-    found = {}
+    found: dict[int, Trial] = {}
     for group in (list(filter(problem.counts, it)) for it in groups.values() if it[1:]):
         means = {}
         for name in {summary.quantity for summary in problem.summaries.values()}:

@@ -244,3 +244,24 @@ def test_another_model_is_said_to_take_only_the_first_designs():
 def test_a_mistake_is_named(keys, words):
     with pytest.raises(SpecError, match=words):
         today(**keys)
+
+
+ODD_SOURCES = {
+    "no choice in common": lambda it: it | {"alloy": "tin"},
+    "far outside the bounds": lambda it: it | {"width": 1e3 * it["width"]},
+    "all at one design": lambda it: it | {"width": 30, "height": 60},
+}
+
+
+@pytest.mark.parametrize("odd", ODD_SOURCES.values(), ids=ODD_SOURCES)
+def test_a_source_that_is_of_no_use_costs_no_decision(odd):
+    rows = [
+        {"point": odd(it.point | {"alloy": "a"}), "outputs": it.outputs} for it in earlier()[:8]
+    ]
+    keys = {"variables": BEAM | {"alloy": {"choices": ["a", "b"]}}, "learn_from": [rows]}
+    limits = [*LIMITS, "width <= height"]
+    optimizer = today(simulate=lambda alloy, **it: beam(**it), constraints=limits, budget=6, **keys)
+    assert all(optimizer.spec.admits(it.point) for it in optimizer.trials)
+    assert "used" not in verdicts(optimizer).values()
+    has_note = any("can learn nothing" in it for it in optimizer.notes(fit=False))
+    assert has_note == (odd({}.fromkeys(BEAM, 1)).get("alloy") == "tin")

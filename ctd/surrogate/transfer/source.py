@@ -65,9 +65,8 @@ class Scales:
         v = (w * self.spread + self.centre) / self.length
         bent = v.clip(np.log(KNEE), _MOST_EXPONENT)
         growth = np.exp(bent)
-        return self.origin + self.length * (
-            np.expm1(bent) + growth * (v - bent)
-        ), growth * self.spread
+        u = np.expm1(bent) + growth * (v - bent)
+        return self.origin + self.length * u, growth * self.spread
 
     def columns(self, chosen: Index) -> "Scales":
         return Scales(*(part[chosen] for part in vars(self).values()))
