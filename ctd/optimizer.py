@@ -244,12 +244,15 @@ class Optimizer(Findings):
             warnings.warn(f"In trial {told.id}, {doubt}. {advice}", stacklevel=2)
         return self._record(told if ran is asked else self._moved(told))
 
-    def fail(self, trial: Trial | int, *, blame_design: bool = True) -> Trial:
+    def fail(
+        self, trial: Trial | int, *, blame_design: bool = True, cancelled: bool = False
+    ) -> Trial:
         """Record that a design gave no result.
 
         Args:
             trial: A pending trial, or its id.
             blame_design: Whether the search should avoid it. Pass False for a lost machine.
+            cancelled: Whether you gave it up, so that it should not be proposed again soon.
 
         Returns:
             The failed trial.
@@ -258,7 +261,8 @@ class Optimizer(Findings):
             ValueError: If the trial is not pending.
         """
         pending = self._store.pending(trial)
-        return self._record(replace(pending, status="failed", blamed=blame_design))
+        failed = replace(pending, status="failed", blamed=blame_design, cancelled=cancelled or None)
+        return self._record(failed)
 
     def add(
         self,

@@ -93,7 +93,7 @@ class Steering:
         count, known = len(self.entries), self.notes.pop("dropped", {})
         recent = []
         for entry in self.entries:
-            if entry.trial.status == "failed" and not entry.trial.blamed and entry.allowed:
+            if entry.trial.cancelled and not entry.trial.blamed and entry.allowed:
                 first = known.get(key := str(entry.trial.id), count)
                 self.notes.setdefault("dropped", {})[key] = first
                 recent += [entry.x] * (count - first < _SHUNNED)

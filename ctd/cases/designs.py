@@ -73,6 +73,7 @@ class Design:
         own = {"id": self.id, "design": self.id, "point": self.point, "case": None}
         trial = replace(self.first, **own, outputs=None, bounds=None, curves=None, blamed=False)  # type: ignore[arg-type]
         if failures := self.with_status("failed"):
+            trial = replace(trial, cancelled=any(it.cancelled for it in failures) or None)
             return replace(trial, status="failed", blamed=any(it.blamed for it in failures))
         if outputs is not None:
             return replace(trial, status="ok", outputs=dict(outputs))

@@ -39,6 +39,7 @@ class Trial:
         governing: For a design with cases, the case in which each of its worst values occurs.
         as_run: True if `point` is how the design was really run, and not what the search chose. It
             may then be on the front although a value lies between two steps.
+        cancelled: True if the user gave it up. The next designs then keep away from it.
     """
 
     id: int
@@ -60,6 +61,7 @@ class Trial:
     case: str | None = None
     governing: dict[str, str] | None = None
     as_run: bool | None = None
+    cancelled: bool | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.

@@ -47,7 +47,7 @@ def cancel(ledger: Ledger, event: events.Cancel) -> None:
     for number in event.ids:
         ledger.interrupt(ledger.unfinished[number], ledger.updated)  # if its run was killed
         design = ledger.given_up[number] = ledger.unfinished.pop(number)
-        trial = replace(design.trial, status="failed", blamed=event.blamed)
+        trial = replace(design.trial, status="failed", blamed=event.blamed, cancelled=True)
         row = Row(trial, event.time, design.attempts, design.decision_seconds)
         ledger.rows.append(replace(row, error=CANCELLED_ERROR, cause=CANCELLED))
         ledger.spent += 1

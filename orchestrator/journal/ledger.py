@@ -16,6 +16,7 @@ from orchestrator.errors import JournalError
 from orchestrator.journal import amendments, events
 from orchestrator.journal.file import JournalReader
 from orchestrator.journal.history import (
+    CANCELLED,
     INTERRUPTED,
     Adoption,
     Attempt,
@@ -249,6 +250,7 @@ class Ledger:
             blamed=bool(event.blamed),
             bounds=event.bounds,
             curves=unpacked(event.curves),
+            cancelled=event.cause == CANCELLED or None,
         )
         self.rows.append(
             Row(

@@ -189,7 +189,8 @@ class Telling:
 
     def _with_result(self, trial: Trial, row: SheetRow) -> Trial:
         """An empty cell takes nothing away from what was told before."""
-        spec, bare = self._spec, replace(trial, outputs=None, curves=None, bounds=None)
+        spec = self._spec
+        bare = replace(trial, outputs=None, curves=None, bounds=None, cancelled=None)
         if row.outputs is None:
             return replace(bare, status="failed", blamed=True)
         if row.is_blank:

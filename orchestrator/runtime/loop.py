@@ -335,7 +335,9 @@ class Loop:
         """Pass the journal's latest result on to the optimiser, and let its slots go."""
         trial = self._ledger.rows[-1].trial
         if trial.outputs is None:
-            self._optimizer.fail(trial.id, blame_design=trial.blamed)
+            self._optimizer.fail(
+                trial.id, blame_design=trial.blamed, cancelled=bool(trial.cancelled)
+            )
         else:
             is_partial = trial.status == "stopped"
             outputs = with_curves(self._optimizer.spec, trial)

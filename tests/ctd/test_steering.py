@@ -59,7 +59,7 @@ def test_a_region_that_has_opened_gets_initial_designs(narrow):
 
 def test_a_design_that_was_given_up_is_kept_away_from_for_a_while():
     run(optimizer := Optimizer(SQUARE, {"f": "minimize"}, budget=30), 12)
-    given_up = optimizer.fail(optimizer.ask(), blame_design=False)
+    given_up = optimizer.fail(optimizer.ask(), blame_design=False, cancelled=True)
     run(optimizer, 13)
     away = [math.dist(it.point.values(), given_up.point.values()) for it in optimizer.trials[13:]]
     assert min(away[:10]) > 0.05 > min(away[10:])

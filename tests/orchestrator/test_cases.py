@@ -180,6 +180,7 @@ def test_cancelling_a_running_case_gives_up_its_design_and_messages_name_all_thr
     history = script.run(tmp_path, **KEYS | {"budget": 6, "all_cases": True, "workers": 2})
     ends = [(it.design, it.status) for it in history.trials]
     assert ends == [(1, "ok"), (1, "failed"), *[(3, "ok")] * 4]
+    assert [it.id for it in Scoreboard(history).optimizer.designs if it.cancelled] == [1]
     assert [design["id"] for design in printed("front", tmp_path)] == [3]
     name = "imulation 2 (design 1 in case =landing)"
     for command in ("status", "logs", "cancel", "add", "forget"):

@@ -106,12 +106,12 @@ def test_a_run_is_data_only_for_the_measurement_that_its_misfits_are_against(tmp
         against(tmp_path, data=run)
 
 
-def test_a_run_of_another_evaluator_is_data_with_a_warning(tmp_path):
+def test_a_run_of_another_evaluator_is_held_back_with_a_warning(tmp_path):
     keys = KEYS | {"derived": {"fit": "rms(gap)"}, "budget": 1}
     run_in_process(Study(evaluator=listing, **keys), tmp_path)
     assert Study(evaluator=listing, data=tmp_path, **keys).warnings == []
     (warning,) = Study(evaluator=faulty, data=tmp_path, **keys).warnings
-    assert "an evaluator that differs from this study's" in warning
+    assert "differ from this study in code, function" in warning
 
 
 def listing(point):

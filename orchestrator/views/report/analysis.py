@@ -141,7 +141,8 @@ class Analysis:
             figures |= {f"slices_{design.id}": self._slicer(design)} if self._slicer else {}
         if self.front:
             figures |= CurveFigures(self.board)(self.marked[0].row.trial)
-        return {name: go.Figure(figure) for name, figure in figures.items()}
+        # Plotly's Python classes do not know the tick angle "auto", which is their default anyway.
+        return {name: go.Figure(figure, skip_invalid=True) for name, figure in figures.items()}
 
     def own_figures(self) -> Iterator[tuple[int, dict[str, Figure]]]:
         """Each design's id with its slices and curves, as far as there is room for them."""

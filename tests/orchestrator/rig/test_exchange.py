@@ -1,6 +1,7 @@
 """What asking and telling do to a run."""
 
 import itertools
+import math
 import os
 import shutil
 
@@ -248,3 +249,13 @@ def test_the_repeats_of_a_case_count_with_their_mean(tmp_path, noisy):
     assert 1 not in [it.id for it in board.optimizer.front()]
     again = make_study(evaluator="manual", data=str(rig.folder), noisy=noisy, **keys).optimizer()
     assert [it.outputs for it in again.designs] == [it.outputs for it in board.optimizer.designs]
+
+
+def test_a_cancelled_design_is_not_asked_for_again_at_once(tmp_path):
+    rig = Rig(tmp_path, method="ehvi", budget=30)
+    rig.tell(measured(rig.ask(12)))
+    rig.ask(1)
+    rig.amend(cancel=[13], blame=False)
+    rig.path.unlink()
+    rig.ask(1)
+    assert math.dist(*(rig.trials[it].point.values() for it in (13, 14))) > 0.03

@@ -46,10 +46,10 @@ def test_a_run_of_mixed_versions_is_not_taken_as_data_without_a_word(project):
     project.run(budget=4)
     project.ctd("forget", "--id", 2)
     study = load_study(project.study, data=str(project.out))
-    assert len(study.imported_rows()) == 3
-    assert "designs 1, 3: made by an older version" in study.warnings[0]
-    (warning,) = load_study(project.study, data=str(project.out / "evaluations.csv")).warnings
-    assert "line 3: left out, as it was forgotten" in warning
+    assert [it.origin[-2:] for it in study.held_back_rows()] == [":1", ":3"]
+    assert len(study.imported_rows()) == 1 and "in file solve.sh" in study.warnings[0]
+    left_out, held = load_study(project.study, data=str(project.out / "evaluations.csv")).warnings
+    assert "line 3: left out, as it was forgotten" in left_out and "in file solve.sh" in held
 
 
 def test_a_constraint_on_a_new_output_asks_for_a_reread(project):

@@ -179,11 +179,16 @@ def test_files_are_uploaded_during_a_run_and_whole_at_its_end_though_their_write
     def uploaded():
         return {path.name: path for path in folder.glob("mlflow-artifacts/*/artifacts/*")}
 
+    def writers():
+        return {*sidecars(os.getpid(), "views.mlflow"), *sidecars(os.getpid(), "views.report")}
+
+    of_other_tests = writers()
+
     def answer(point, call):
         if call == 3:
             live = ARTIFACTS - {"front.json", "model"}  # those come at the end
             wait_until(lambda: uploaded().keys() == live, "the artifacts")
-            victims = sidecars(os.getpid(), "views.mlflow") + sidecars(os.getpid(), "views.report")
+            victims = list(writers() - of_other_tests)
             assert len(victims) == 2
             for victim in victims:
                 victim.kill()
