@@ -29,7 +29,7 @@ def plain_name(name: str) -> str:
 def send(study: "Study", remote: Remote, say: Callable[[str], None]) -> str:
     """Copy the study there, and return the name that it goes by."""
     name = plain_name(study.name)
-    for table in _tables(study):
+    for table in study.table_names():
         if Path(table).expanduser().is_absolute():
             say(f"{table} is not sent, because its path is absolute. The head must have it.")
     if os.environ.get("MLFLOW_TRACKING_URI") and not study.tracking.uri:
@@ -59,15 +59,19 @@ def sent_study(name: str) -> Path:
 def _lay_out(study: "Study", scratch: Path) -> int:
     """Link the study's files into `scratch`, each where the study file expects it."""
     from orchestrator.study import files
+    from orchestrator.study.data.runs import RUN_TABLES
 
     assert study.path
     home = study.path.parent
     paths = {study.path, *(study.folder / name for name in study.shipped_files())}
     paths |= study.user_code.sources()
-    for table in _tables(study):
+    for table in study.table_names():
         if not Path(table).expanduser().is_absolute():
             path = files.resolved(home, files.find(home, table, ()))
             paths.add(path / journal.FILE_NAME if path.is_dir() else path)
+            # A run's table is compared with the study by the journal beside it.
+            if path.name in RUN_TABLES and (own := path.with_name(journal.FILE_NAME)).is_file():
+                paths.add(own)
     root = os.path.commonpath([study.folder, *(path.parent for path in paths if path.is_file())])
     for path in paths:
         link = scratch / _FILES / path.relative_to(root)
@@ -78,9 +82,3 @@ def _lay_out(study: "Study", scratch: Path) -> int:
             link.symlink_to(path)
     (scratch / _POINTER).write_bytes(os.fsencode(study.path.relative_to(root)))
     return sum(path.is_file() for path in paths)
-
-
-def _tables(study: "Study") -> list[str]:
-    """The files that the driver reads, and no worker does."""
-    record = study.as_recorded()
-    return [*record.data, *filter(None, [record.evaluator.table])]

@@ -92,6 +92,7 @@ class Study:
             problem = stand_ins.builtin_problem(block.evaluator)
             variables, previous = designs.split_previous(block.variables)
             cases = resolved_cases(block.cases, self._home)
+            self._case_table = None if cases is block.cases else str(block.cases)
             block = block.model_copy(update={"variables": variables, "cases": cases})
             self.block = self._completed(stand_ins.with_problem(block, problem))
             self.user_code = user_code.UserCode(block.method, block.model, self._home)
@@ -183,6 +184,13 @@ class Study:
         if self._home != self.folder and not any(self._home in path.parents for path in found):
             found.add(self._home)
         return sorted(path.relative_to(self.folder) for path in found)
+
+    def table_names(self) -> list[str]:
+        """The tables and runs that loading the study reads, and that no worker needs."""
+        record = self.as_recorded()
+        read = zip(record.learn_from, self._sources.values(), strict=True)
+        sources = [name for name, rows in read if not isinstance(rows, Mistake)]
+        return [*record.data, *sources, *filter(None, [record.evaluator.table, self._case_table])]
 
     def versioned_files(self) -> dict[str, Path]:
         """The files whose content is part of the evaluator's version, by name."""

@@ -115,6 +115,9 @@ def test_only_the_rows_that_an_older_deck_made_are_held_back(home):
     run(home, "old", 2, budget=15)
     history = run(home, "new", 2, data="old", budget=1)
     assert (stages(history).count("imported"), len(history.held_back)) == (3, 12)
+    ctd("forget", home / "old", "--older-evaluator")
+    study = load_study(written(home, 2, data="old/evaluations.csv"), verify=False)
+    assert (len(study.imported_rows()), study.held_back_rows()) == (3, [])
 
 
 def test_rows_of_a_variable_that_is_now_fixed_cannot_be_accepted_with_a_false_value(home):

@@ -100,8 +100,9 @@ def _read(
     try:
         if isinstance(opened, History):
             return read_run(opened, files.find(home, block.name, where), reading, evaluator)
-        if evaluator:
-            compare_table(files.resolved(home, block.name), reading, evaluator)
+        if evaluator and not hasattr(block.file, "itertuples"):
+            path = files.resolved(home, files.find(home, block.name, where))
+            compare_table(path, reading, evaluator)
         read_table(opened, block, reading)
     except TableError as error:
         raise Mistake(where, str(error)) from None

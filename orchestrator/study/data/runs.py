@@ -14,6 +14,8 @@ from orchestrator.journal.versions import Version, differences, version_of
 from orchestrator.study.data.rows import Reading, changed_value
 from orchestrator.study.errors import did_you_mean
 
+RUN_TABLES = ("evaluations.csv", "front.csv")
+
 Recorded = Callable[[Version], Mapping[str, Any]]
 """Today's evaluator as a record holds it, with the digests of the files that a version read."""
 
@@ -74,14 +76,13 @@ def read_run(history: History, name: str, reading: Reading, today: Recorded | No
 
 def compare_table(path: Path, reading: Reading, today: Recorded) -> None:
     """Note how the run differs from the study, if the table is one that a run wrote."""
-    if path.name not in ("evaluations.csv", "front.csv"):
+    if path.name not in RUN_TABLES:
         return
     with suppress(JournalError):
         history = read_history(path.parent)
         comparison, constants = _Comparison(history, today), reading.constants()
-        parts = [
-            part for row in history.rows for own in comparison.of(row.trial.id) for part in own
-        ]
+        kept = (row.trial.id for row in history.rows if row.trial.status != "forgotten")
+        parts = [part for number in kept for own in comparison.of(number) for part in own]
         for name, value in _inputs(history).items():
             if name in constants and len(value) == 1 and constants[name] not in value:
                 parts.append(changed_value(name, value.pop(), constants[name]))

@@ -1,10 +1,14 @@
+import json
 import os
 import shlex
 
 import pytest
+from scripted import Script
 
 from orchestrator.deploy.studies import plain_name, sent_study
 from orchestrator.study import load_study
+from orchestrator.views.scoreboard import Scoreboard
+from orchestrator.views.tables import write_tables
 
 pytestmark = pytest.mark.quick
 
@@ -50,7 +54,7 @@ def test_a_sent_study_is_the_same_study_there_with_nothing_extra(
     ours, theirs = load_study(study), load_study(there)
     assert theirs.record() == ours.record()
     assert theirs.shipped_files() == ours.shipped_files()
-    assert len(theirs.imported_rows()) == 4
+    assert (len(theirs.imported_rows()), len(theirs.held_back_rows())) == (1, 3)
     assert os.access(there.parent / "solve.sh", os.X_OK)
     arrived = {path.name for path in far_home.rglob("*") if path.is_file()}
     assert not arrived & {"secret.txt", "x"}
@@ -69,6 +73,25 @@ def test_sending_again_removes_what_is_gone_and_notices_an_edit_within_the_secon
     cluster("send", "me@head", study)
     assert not list(far_home.rglob("*.msh"))
     assert [path.read_text() for path in far_home.rglob("tablé.txt")] == ["figures"]
+
+
+def test_earlier_studies_cases_and_the_journal_of_a_runs_table_are_sent(
+    tmp_path, far_home, cluster, monkeypatch
+):
+    (home := tmp_path / "second").mkdir()
+    keys = {"variables": {"x": [0, 1], "y": [0, 1]}, "evaluator": "manual"}
+    keys["objectives"] = {"f1": "minimize", "f2": "minimize"}
+    for name in ("old", "other"):
+        write_tables(Scoreboard(Script().run(home / name, budget=3)), home / name)
+    (home / "loads.csv").write_text("case,load\nlight,1\nheavy,2\n")
+    for more in ({"learn_from": "old", "cases": "loads.csv"}, {"data": "other/evaluations.csv"}):
+        (study := home / "study.yaml").write_text(json.dumps(keys | more))
+        name = cluster("send", "me@head", study).stdout.strip()
+        with monkeypatch.context() as there:
+            there.setenv("HOME", str(far_home))
+            ours, theirs = load_study(study), load_study(sent_study(name))
+        assert (theirs.record(), theirs.sources()) == (ours.record(), ours.sources())
+        assert len(theirs.held_back_rows()) == 3 * ("data" in more)
 
 
 def test_what_stays_behind_is_named(study, far_home, cluster, monkeypatch):
