@@ -65,7 +65,8 @@ def _refuse_any(changes: list[str], folder: Path) -> None:
         raise Refused(
             f"{folder} holds a run of a different study:\n  " + "\n  ".join(changes) + "\n"
             "Undo that to resume it, or start a new run with --out. "
-            f"A new run learns from this one with `learn_from: {folder.absolute()}`."
+            "A new run takes this one's results as `data`, if their numbers still hold, or learns "
+            f"from them with `learn_from: {folder.absolute()}`."
         )
 
 

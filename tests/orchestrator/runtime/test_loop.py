@@ -81,7 +81,7 @@ def test_a_design_that_keeps_losing_its_worker_fails_without_blame(monkeypatch):
     )
     row = Script(lambda point, call: LOSS if call <= LOSS_LIMIT else None).run(budget=2).rows[0]
     assert (row.trial.status, row.trial.blamed, row.cause) == ("failed", False, "lost")
-    assert blames == [{"blame_design": False}]
+    assert blames == [{"blame_design": False, "cancelled": False}]
 
 
 def test_logs_of_every_attempt_come_back(tmp_path):
