@@ -8,10 +8,11 @@ import pytest
 
 from orchestrator.executors.in_process import run_in_process
 from orchestrator.result import Result
-from orchestrator.study import StudyError, load_study
+from orchestrator.study import Study, StudyError, load_study
 from orchestrator.views.front import pick, reported_front
 from orchestrator.views.front_text import front_lines
 from orchestrator.views.mlflow import payload
+from orchestrator.views.report.analysis import Analysis
 from orchestrator.views.scoreboard import Scoreboard
 from orchestrator.views.status import status_of
 from orchestrator.views.tables import write_tables
@@ -132,3 +133,19 @@ def test_a_cycle_and_a_formula_among_the_variables_are_shown_with_their_lines(tm
         study_in(tmp_path, ("2 * t", "2 * area"))
     (warning,) = study_in(tmp_path, ("density: 2", "density: t*rib"), ("* density", "* 2")).warnings
     assert re.search(r"study\.yaml:5: .*`derived`", warning)
+
+
+@pytest.mark.parametrize(
+    "form", [{"choices": [1, 2, 5, 10], "ordered": True}, {"low": 1, "high": 10, "type": "int"}]
+)
+def test_the_report_takes_a_tolerance_on_a_variable_with_steps(tmp_path, form):
+    study = Study(
+        variables={"x": [0, 1], "t": form | {"tolerance": 0.02}},
+        objectives={"mass": "minimize"},
+        constraints=["stress <= 2"],
+        evaluator=lambda it: {"mass": it["t"] + it["x"], "stress": 5 / it["t"]},
+        method="sobol",
+        budget=12,
+    )
+    analysis = Analysis(Scoreboard(run_in_process(study, tmp_path)))
+    assert [it.text for it in analysis.limits] == ["stress <= 2"] and analysis.front

@@ -4,8 +4,6 @@ import contextlib
 import os
 import shutil
 
-from playwright.sync_api import sync_playwright
-
 PATIENCE_MILLISECONDS = 90_000
 _FLAGS = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -28,6 +26,8 @@ def _firefox(playwright):
 
 @contextlib.contextmanager
 def open_browser():
+    from playwright.sync_api import sync_playwright  # which the quick tests do without
+
     with sync_playwright() as playwright:
         browser = (_firefox if os.environ.get("CTD_BROWSER") == "firefox" else _chromium)(
             playwright

@@ -13,7 +13,7 @@ from ctd.problem.expressions import Condition, parse_condition
 from ctd.problem.expressions.arithmetic import value
 from ctd.problem.expressions.conditions import comparisons
 from ctd.problem.expressions.tree import ORDERS
-from ctd.problem.variables import Stepped
+from ctd.problem.variables import Choice, Stepped, Variable
 from orchestrator.views.front import ReportedDesign
 from orchestrator.views.margins import Constraints, active, ranges
 from orchestrator.views.scoreboard import Scoreboard
@@ -177,12 +177,28 @@ def _needed_room(
             moved = {**outputs, name: outputs[name] + sd}
             noise = np.hypot(noise, change((point, moved), (point, outputs)))
     if spec.robustness and means and len(noise):
-        tolerances = spec.robustness.tolerances.items()
-        built = [point, *({**point, name: point[name] + size} for name, size in tolerances)]
+        steps = [
+            (variable.name, *_step(variable, point[variable.name], size))
+            for variable in spec.space.variables
+            if (size := spec.robustness.tolerances.get(variable.name))
+            if finite(point[variable.name]) is not None
+        ]
+        built = [point, *({**point, name: moved} for name, moved, _ in steps)]
         nominal, *others = zip(built, means(built), strict=True)
-        for other in others:
-            scatter = np.hypot(scatter, spec.robustness.margin * change(other, nominal))
+        for other, (*_, share) in zip(others, steps, strict=True):
+            scatter = np.hypot(scatter, spec.robustness.margin * share * change(other, nominal))
     return dict(zip(constraints.conditions, (2 * noise + scatter).tolist(), strict=True))
+
+
+def _step(variable: Variable, start: float, size: float) -> tuple[Any, float]:
+    """Return a value beside `start` that can be predicted, and what share of the way `size` is."""
+    other: Any = start + size
+    if isinstance(variable, Choice):
+        others = (it for it in variable.choices if it != start)
+        other = min(others, key=lambda it: abs(float(it) - start), default=start)
+    elif isinstance(variable, Stepped) and variable.integer:
+        other = start + math.ceil(size)
+    return other, size / abs(other - start) if other != start else 0.0
 
 
 def _costs_to_leave(
