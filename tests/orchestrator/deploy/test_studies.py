@@ -36,7 +36,7 @@ def study(tmp_path, copy_run):
         "../../earlier.csv": "x,y,f1,f2\n0.5,0.5,1,2\n",
     }.items():
         (home / name).parent.mkdir(parents=True, exist_ok=True)
-        (home / name).write_text(text)
+        (home / name).write_text(text, "utf-8")
     (home / "solve.sh").chmod(0o755)
     (home / "mesh" / "empty").mkdir()
     (home / "mesh" / "link.txt").symlink_to(home.parent / "common" / "tablé.txt")
@@ -96,7 +96,7 @@ def test_earlier_studies_cases_and_the_journal_of_a_runs_table_are_sent(
 
 def test_what_stays_behind_is_named(study, far_home, cluster, monkeypatch):
     table = study.parents[2] / "earlier.csv"
-    study.write_text(STUDY.replace("../../earlier.csv", str(table)))
+    study.write_text(STUDY.replace("../../earlier.csv", str(table)), "utf-8")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///elsewhere.db")
     said = cluster("send", "me@head", study).stderr
     assert f"{table} is not sent" in said
@@ -132,7 +132,7 @@ def test_the_users_model_and_method_are_sent_without_being_imported(study, far_h
     (home.parent / "models" / "gp.py").write_text("import only_on_the_cluster, kernels\n")
     (home.parent / "models" / "kernels.py").touch()
     (home / "search.py").write_text("import only_on_the_cluster\n")
-    study.write_text(f"{STUDY}model: ../models/gp.py:build\nmethod: search.py:build\n")
+    study.write_text(f"{STUDY}model: ../models/gp.py:build\nmethod: search.py:build\n", "utf-8")
 
     assert cluster("send", "me@head", study).exit_code == 0
 

@@ -30,11 +30,13 @@ def test_it_is_a_schema():
 
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_it_accepts_every_example(path):
-    VALIDATOR.validate(as_an_editor_reads(path.read_text()))
+    VALIDATOR.validate(as_an_editor_reads(path.read_text("utf-8")))
 
 
 def test_it_accepts_every_study_in_the_manual():
-    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    pages = "".join(
+        page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    )
     studies = re.findall(r"^```yaml.*?\n(.*?)^```", pages, re.MULTILINE | re.DOTALL)
     assert len(studies) > 20
     for text in studies:
