@@ -23,6 +23,15 @@ class LoopbackCluster:
         self.address = self._cluster.address
 
     def add_node(self, cpus, niceness=0, **options):
+        """Beside the other tests, a raylet now and then does not come up, and is started again."""
+        for tries_left in (2, 1, 0):
+            try:
+                return self._started_node(cpus, niceness, **options)
+            except Exception as error:  # Ray raises nothing narrower
+                if not tries_left or "timed out during startup" not in str(error):
+                    raise
+
+    def _started_node(self, cpus, niceness, **options):
         """At Ray's own niceness, its actors would hardly run beside the other tests."""
         with ray_on_loopback(), mock.patch.dict(os.environ, RAY_worker_niceness=str(niceness)):
             return self._cluster.add_node(
